@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
     from setwatt.journal import Journal
     from setwatt.platform.clock import Clock
+    from setwatt.settings import Config
 
 WARNING_DAYS = 30
 _DAY_S = 86_400
@@ -85,7 +86,7 @@ async def _first_end(path: str) -> "tuple[int, str] | None":
 class CertificateWatch:
     """The files are read anew at each check, so that a renewal in place clears the alarm."""
 
-    def __init__(self, config: "dict[str, Any]", clock: "Clock", journal: "Journal") -> None:
+    def __init__(self, config: "Config", clock: "Clock", journal: "Journal") -> None:
         self.files = [(role, tls[key]) for role, tls, key in tls_files(config) if key != "key"]
         self._clock = clock
         self._journal = journal

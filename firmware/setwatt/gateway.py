@@ -3,29 +3,29 @@
 import asyncio
 
 from setwatt import VERSION
-from setwatt.agc_memory import AgcMemory
 from setwatt.journal import Journal
-from setwatt.links.status import LinkStatus
+from setwatt.link_status import LinkStatus
 from setwatt.platform import runtime
-from setwatt.telemetry.service import Telemetry
-from setwatt.telemetry.timeline import Timeline
+from setwatt.spool.service import Telemetry
+from setwatt.spool.timeline import Timeline
 from setwatt.unit import Unit
+from setwatt.unit.agc_memory import AgcMemory
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
-    from typing import Any
 
     from setwatt.platform.clock import Clock
+    from setwatt.settings import Config
 
 _RESTART_DELAY_S = 1
 _RECOVERED_AFTER_MS = 60_000
 
 
 class Gateway:
-    def __init__(self, config: "dict[str, Any]", clock: "Clock") -> None:
+    def __init__(self, config: "Config", clock: "Clock") -> None:
         self.config = config
-        self.id: str = config["gateway"]["id"]
+        self.id = config["gateway"]["id"]
         self.clock = clock
         self.started_ms = clock.now_ms()
         self.journal = Journal(clock)
@@ -50,6 +50,10 @@ class Gateway:
         self.links.append(LinkStatus(name, address))
         return self.links[-1]
 
+    def hold_path(self, unit: Unit) -> str:
+        """The file that exists while a technician holds the unit."""
+        return "%s/%s.hold" % (self.config["gateway"]["state"], unit.id)
+
     def spawn(self, name: str, task: "Callable[[], Awaitable[None]]") -> None:
         """Run `task()` until the gateway stops. If it raises, it is restarted, with an alarm."""
         self._tasks[name] = asyncio.create_task(self._supervise(name, task))
@@ -63,16 +67,14 @@ class Gateway:
         self.reboot_requested = reboot
         self._stopping.set()
 
-    async def run(self) -> None:
-        """Run until `stop`. Raises StartupError if a link cannot be set up."""
+    async def run(self, *attachments: "Callable[[Gateway], None]") -> None:
+        """Run until `stop`. An attachment sets up links, and may raise StartupError."""
         self.journal.event("started", "", "setwatt " + VERSION)
-        agc_memory = AgcMemory(self)
+        agc_memory = AgcMemory(self.units, self.clock, self.config["gateway"]["state"])
         self.after_cycle.append(agc_memory.after_cycle)
         try:
-            for link in ("modbus", "dnp3", "mqtt", "console"):
-                if link == "modbus" or self.config.get(link) is not None:
-                    # Imported by name, so that a board spends no memory on a link it lacks.
-                    __import__("setwatt.links." + link, None, None, ("start",)).start(self)
+            for attach in attachments:
+                attach(self)
             self.spawn("telemetry", self.telemetry.run)
             self.spawn("cycle", self._cycle_forever)
             await self._stopping.wait()

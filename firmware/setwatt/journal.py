@@ -72,3 +72,20 @@ class Journal:
             for alarm in self.alarms.values()
             if alarm.active and (unit is None or alarm.unit in ("", unit))
         ]
+
+
+class UnitJournal:
+    """The journal, with one unit's id filled in."""
+
+    def __init__(self, journal: Journal, unit_id: str) -> None:
+        self._journal = journal
+        self._unit_id = unit_id
+
+    def event(self, name: str, detail: str = "") -> None:
+        self._journal.event(name, self._unit_id, detail)
+
+    def alarm(self, name: str, detail: str) -> None:
+        self._journal.alarm(name, self._unit_id, detail)
+
+    def clear(self, name: str) -> None:
+        self._journal.clear(name, self._unit_id)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import unquote, urlsplit
 
 from setwatt_host.errors import InputError
-from setwatt_host.site.fields import check_host
+from setwatt_host.names import check_host
 
 if TYPE_CHECKING:
     from paho.mqtt.client import Client

@@ -1,4 +1,4 @@
-"""Starts the firmware on Linux, under CPython or MicroPython."""
+"""Finds the firmware, and starts it on Linux under CPython or MicroPython."""
 
 import hashlib
 import importlib.util
@@ -7,15 +7,18 @@ import os
 import shutil
 import sys
 from pathlib import Path
-from typing import Any
 
 import setwatt
 from setwatt.certificates import tls_files
+from setwatt.settings import Config
+from setwatt_host.atomic_files import write_private
 from setwatt_host.errors import InputError
-from setwatt_host.private_files import write_private
 
 RUNTIMES = ("cpython", "micropython")
 FIRMWARE_PARENT = Path(setwatt.__file__).parent.parent
+# A wheel carries board/esp32 inside this package; a checkout has it at its root.
+_PACKAGED = Path(__file__).with_name("provision") / "esp32"
+ESP32_FOLDER = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "board" / "esp32"
 MICROPYTHON_HEAP = "8M"
 
 
@@ -37,7 +40,7 @@ def micropython_environment(*folders: Path) -> dict[str, str]:
     return os.environ | {"MICROPYPATH": ":".join(map(str, search))}
 
 
-def firmware_command(config: dict[str, Any], runtime: str) -> tuple[list[str], dict[str, str]]:
+def firmware_command(config: Config, runtime: str) -> tuple[list[str], dict[str, str]]:
     """Write the compiled site to its state folder; return the command and environment to run it."""
     content = json.dumps(config | {"installed": _fingerprints(config)}).encode()
     arguments = ["-m", "setwatt", _store(Path(config["gateway"]["state"]), content)]
@@ -61,7 +64,7 @@ def _store(state: Path, content: bytes) -> str:
     return str(state / "config.json")
 
 
-def _fingerprints(config: dict[str, Any]) -> dict[str, str]:
+def _fingerprints(config: Config) -> dict[str, str]:
     """Lets a gateway that runs an update notice changes here, which the update would hide."""
     paths = [Path(tls[key]) for _, tls, key in tls_files(config) if key != "key"]
     parts = {

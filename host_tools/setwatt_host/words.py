@@ -1,8 +1,11 @@
-"""Counts, names and shares as messages, tables and pages put them."""
+"""Counts, names, shares and times as messages, tables and pages put them."""
 
 import math
+from datetime import UTC, datetime
 from typing import SupportsIndex
 
+# The year 9999 begins. Dates near its end cannot be written in every time zone.
+TIME_LIMIT_S = 253_370_764_800
 _ACRONYMS = {"mw", "rmcp", "rmccp", "rmpcp", "pce", "nce", "aauce", "perfagc", "lbmp", "lmp", "rcp"}
 
 
@@ -19,3 +22,17 @@ def heading(name: str) -> str:
 def share_text(share: float) -> str:
     """Rounded down, so that 100 % means that nothing is missing."""
     return f"{math.floor(share * 1000 + 1e-9) / 10:g}%"
+
+
+def when(time_s: int) -> str:
+    """A gateway's clock can say anything, and a message about it must still be written."""
+    if not 0 <= time_s < TIME_LIMIT_S:
+        return f"Unix time {time_s}"
+    return datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def duration(seconds: float) -> str:
+    for unit, size_s in (("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * size_s:
+            return f"{round(seconds / size_s, 1):g} {unit}"
+    return f"{seconds:.0f} s"

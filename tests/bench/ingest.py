@@ -8,8 +8,8 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from bench.result import Result
-from setwatt_host.ingest.envelope import open_envelope
-from setwatt_host.ingest.key_folder import read_public_keys
+from setwatt_host.batches.envelope import open_envelope
+from setwatt_host.keys.folder import read_public_keys
 from support.fleet import Fleet
 from support.mosquitto import Mosquitto
 from support.processes import Processes

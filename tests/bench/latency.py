@@ -10,7 +10,7 @@ import numpy as np
 from bench import workload
 from bench.result import Result
 from setwatt.journal import Journal
-from setwatt.telemetry.service import Telemetry
+from setwatt.spool.service import Telemetry
 from setwatt_host.demo.registers import RegisterBank
 from setwatt_host.site.load import load_site
 from support.batches import record_at

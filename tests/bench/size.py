@@ -7,9 +7,9 @@ import tempfile
 import numpy as np
 
 from bench.result import Result
+from setwatt.journal import UnitJournal
 from setwatt.metrics import UnitMetrics
 from setwatt.telemetry.record import Record
-from setwatt.unit import UnitJournal
 from setwatt_host.readers import read_signal
 from setwatt_host.sim import rig as simulator
 from setwatt_host.sim.units import plant_for, schedule_for, unit_keys

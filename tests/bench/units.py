@@ -8,7 +8,7 @@ import numpy as np
 from bench import workload
 from bench.footprint import cpu_s
 from bench.result import Result
-from setwatt_host.ingest.traces import stored_trace
+from setwatt_host.store.traces import stored_trace
 from setwatt_host.verify import verify_store
 from support.rig import Rig, resident_mib
 

@@ -21,10 +21,10 @@ from cryptography.hazmat.primitives.asymmetric.utils import decode_dss_signature
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from bench.result import Result
-from setwatt_host.ingest.batch import read_batch
-from setwatt_host.ingest.envelope import open_envelope
-from setwatt_host.ingest.schema import open_store
-from setwatt_host.ingest.store import Group, commit_group
+from setwatt_host.batches.envelope import open_envelope
+from setwatt_host.batches.payload import read_batch
+from setwatt_host.ingest.commit import Group, commit_group
+from setwatt_host.store.schema import open_store
 from support.batches import START_S, Chain
 from support.processes import SETWATT
 
@@ -36,7 +36,7 @@ ES256 = ec.ECDSA(hashes.SHA256())
 
 
 def days_later(fields, days):
-    """A payload of docs/formats.md, moved on. Its first varint is a time, of five bytes."""
+    """A payload of formats.md, moved on. Its first varint is a time, of five bytes."""
     by_s = days * DAY_S
     ((*head, varints, figures),) = fields[9]
     time = sum((varints[place] & 0x7F) << 7 * place for place in range(5)) + 2 * by_s

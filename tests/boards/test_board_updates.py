@@ -5,8 +5,8 @@ import json
 
 import pytest
 
-from setwatt_host.ingest.batch import read_batch
-from setwatt_host.keys import generate_keys
+from setwatt_host.batches.payload import read_batch
+from setwatt_host.keys.gateway_keys import generate_keys
 from setwatt_host.provision import littlefs_image
 from setwatt_host.provision.bundle import Draft
 from setwatt_host.provision.image import build_image

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from setwatt.links.status import LinkStatus
+from setwatt.link_status import LinkStatus
 from setwatt.platform import files
 from setwatt.update import boot
 from setwatt.update.bundle import MAGIC, Bundle, RefusedError

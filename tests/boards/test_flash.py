@@ -4,8 +4,8 @@ import shlex
 
 import pytest
 
+from setwatt_host.batches.payload import read_batch
 from setwatt_host.errors import CheckError
-from setwatt_host.ingest.batch import read_batch
 from setwatt_host.provision import contents, littlefs_image
 from setwatt_host.provision.esptool import Chip
 from setwatt_host.provision.flash import Flasher

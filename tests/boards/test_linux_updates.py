@@ -13,7 +13,7 @@ from support.processes import SETWATT, free_port, wait_until
 from support.sites import dnp3_table, patient_unit
 from support.updates import Owner, Service
 
-VERSION_FILE, UNIT_FILE = "setwatt/__init__.py", "setwatt/unit.py"
+VERSION_FILE, UNIT_FILE = "setwatt/__init__.py", "setwatt/unit/__init__.py"
 NEW_VERSION = {VERSION_FILE: b'VERSION = "7.7.7"\n'}
 
 

@@ -9,6 +9,6 @@ NAMED = re.compile(r'(?:\.alarm\(|journal\.clear\(|\bFault\(|\bALARM = )\s*"([a-
 def test_troubleshooting_explains_every_alarm():
     files = [*PROJECT.glob("firmware/**/*.py"), *PROJECT.glob("board/**/*.py")]
     names = {name for path in files for name in NAMED.findall(path.read_text())}
-    page = (PROJECT / "docs/troubleshooting.md").read_text()
+    page = (PROJECT / "docs/guides/troubleshooting.md").read_text()
     assert {"task_failed", "readings_stale", "poor_score"} < names
     assert {name for name in names if f"`{name}`" not in page} == set()

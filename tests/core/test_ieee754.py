@@ -1,6 +1,6 @@
 import struct
 
-from setwatt.ieee754 import DOUBLE, SINGLE, float_to_ratio, ratio_to_float, rounded
+from setwatt.codec.ieee754 import DOUBLE, SINGLE, float_to_ratio, ratio_to_float, rounded
 from support.portable import Rng, cases
 
 FORMATS = ((SINGLE, "<f", "<I"), (DOUBLE, "<d", "<Q"))

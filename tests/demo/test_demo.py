@@ -9,8 +9,8 @@ import pytest
 
 from setwatt_host.demo import run
 from setwatt_host.demo.folder import DemoFolder
-from setwatt_host.ingest.traces import stored_trace
 from setwatt_host.readers import read_signal, read_trace
+from setwatt_host.store.traces import stored_trace
 from support.batches import Chain
 from support.commands import setwatt
 from support.micropython import micropython

@@ -140,7 +140,7 @@ def test_link_addresses_are_distinct_and_not_reserved(compiled):
 
 def test_the_manuals_examples_are_valid(compiled):
     examples = re.findall(
-        r"```toml\n\[dnp3\]\n(.*?)```", (PROJECT / "docs/dnp3.md").read_text(), re.S
+        r"```toml\n\[dnp3\]\n(.*?)```", (PROJECT / "docs/reference/dnp3.md").read_text(), re.S
     )
     assert len(examples) > 3
     for example in examples:

@@ -6,12 +6,12 @@ import shutil
 
 import pytest
 
-from setwatt.agc_memory import AgcMemory
 from setwatt.control.states import AGC_ACTIVE, AGC_OFF, AGC_TEST, AGC_TRIPPED
 from setwatt.dnp3 import codes
 from setwatt.gateway import Gateway
 from setwatt.platform import files
 from setwatt.platform.clock import Clock
+from setwatt.unit.agc_memory import AgcMemory
 from setwatt_host.site.load import load_site
 from support.commands import setwatt
 from support.console_rig import PASSWORD, set_quick_password

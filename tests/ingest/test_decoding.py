@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from setwatt.telemetry import columns
-from setwatt_host.ingest.batch import read_batch
-from setwatt_host.ingest.envelope import MalformedBatch
-from setwatt_host.ingest.key_folder import read_public_keys
-from setwatt_host.ingest.spans import merged, without
-from setwatt_host.ingest.varints import CodedRecords, decode_records
+from setwatt_host.batches.envelope import MalformedBatch
+from setwatt_host.batches.payload import read_batch
+from setwatt_host.batches.varints import CodedRecords, decode_records
+from setwatt_host.keys.folder import read_public_keys
+from setwatt_host.store.spans import merged, without
 from support.batches import START_S, flipped
 from support.portable import Rng, cases
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from setwatt_host.ingest.key_folder import read_public_keys
+from setwatt_host.keys.folder import read_public_keys
 from support.batches import START_S, Chain, signer_from
 from support.commands import setwatt, setwatt_json
 from support.stores import places

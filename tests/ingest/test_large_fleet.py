@@ -1,4 +1,4 @@
-from setwatt_host.ingest.fleet import fleet_health
+from setwatt_host.fleet.overview import fleet_health
 from support.fleet import Fleet
 from support.mosquitto import Mosquitto
 from support.processes import wait_until

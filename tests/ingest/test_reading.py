@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from setwatt.telemetry.record import NO_ACTUAL_1
-from setwatt_host.ingest.events import AlarmSpan, stored_alarms, stored_events
-from setwatt_host.ingest.traces import stored_trace
+from setwatt_host.store.events import AlarmSpan, stored_alarms, stored_events
+from setwatt_host.store.traces import stored_trace
 from support.batches import START_S, Chain, setpoint_kw, signer_from
 from support.commands import setwatt, setwatt_json
 from support.stores import status

@@ -13,8 +13,8 @@ from types import SimpleNamespace
 import pytest
 
 from setwatt_host.demo.registers import RegisterBank, RegisterServer
-from setwatt_host.ingest.key_folder import read_public_keys
-from setwatt_host.keys import generate_keys
+from setwatt_host.keys.folder import read_public_keys
+from setwatt_host.keys.gateway_keys import generate_keys
 from setwatt_host.launch import RUNTIMES
 from support.batches import flipped
 from support.commands import setwatt, setwatt_json

@@ -4,13 +4,13 @@ import random
 
 import pytest
 
-from setwatt.telemetry.receipts import open_receipt
-from setwatt_host.ingest import store as store_module
-from setwatt_host.ingest.database import StoreBusy
-from setwatt_host.ingest.fleet import fleet_health
-from setwatt_host.ingest.schema import open_store
-from setwatt_host.ingest.store import Group, commit_group
-from setwatt_host.keys import read_secret
+from setwatt.spool.receipts import open_receipt
+from setwatt_host.fleet.overview import fleet_health
+from setwatt_host.ingest import commit as store_module
+from setwatt_host.ingest.commit import Group, commit_group
+from setwatt_host.keys.gateway_keys import read_secret
+from setwatt_host.store.database import StoreBusy
+from setwatt_host.store.schema import open_store
 from support.batches import START_S, Chain
 from support.portable import cases
 

@@ -4,10 +4,10 @@ import shutil
 
 import pytest
 
-from setwatt_host.ingest.events import stored_alarms
-from setwatt_host.ingest.fleet import fleet_health
-from setwatt_host.ingest.schema import SCHEMA_VERSION
-from setwatt_host.ingest.traces import stored_trace
+from setwatt_host.fleet.overview import fleet_health
+from setwatt_host.store.events import stored_alarms
+from setwatt_host.store.schema import SCHEMA_VERSION
+from setwatt_host.store.traces import stored_trace
 from support.batches import START_S, Chain
 from support.needs import PROJECT
 from support.stores import Store

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from setwatt_host.ingest.set_aside import KEPT_PER_REASON, set_aside_messages
+from setwatt_host.store.set_aside import KEPT_PER_REASON, set_aside_messages
 from support.batches import Chain, flipped
 from support.commands import setwatt, setwatt_json
 

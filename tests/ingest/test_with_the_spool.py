@@ -7,7 +7,7 @@ import time
 import pytest
 
 from setwatt.mqtt.delivery import Delivery
-from setwatt_host.keys import generate_keys, read_secret
+from setwatt_host.keys.gateway_keys import generate_keys, read_secret
 from support.commands import setwatt
 from support.portable.telemetry import Rig, failing
 from support.stores import places

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from setwatt.telemetry import record
+from setwatt_host.batches.records import records_to_trace
 from setwatt_host.markets import score
 from setwatt_host.markets.crosscheck import check_figure
 from setwatt_host.markets.isone.audit import audit
-from setwatt_host.records import records_to_trace
 from setwatt_host.trace import Terms
 from support.portable import Rng, cases
 from support.portable.metrics import RULES, START_S, Run, records, unruly_records

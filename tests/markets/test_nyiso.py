@@ -10,7 +10,7 @@ from setwatt_host.markets.bids import BidCurve, Block
 from setwatt_host.markets.nyiso import demand_curve
 from setwatt_host.markets.nyiso.energy import Undergeneration, revenue_adjustment
 from setwatt_host.markets.nyiso.envelope import Seed, envelope
-from setwatt_host.readers.sources import between
+from setwatt_host.trace_sources import between
 from support.markets import MIDNIGHT_S, dollars, gap, prices, table, trace, wave
 from support.needs import shared
 

@@ -7,7 +7,7 @@ import pytest
 from setwatt_host.markets import Options, Remark, ScoredInterval, settle
 from setwatt_host.markets.pjm.clearing import AdjustedOffer, Offer, clear
 from setwatt_host.markets.pjm.qualification import Status, passes_tests, qualification
-from setwatt_host.readers.sources import between
+from setwatt_host.trace_sources import between
 from support.markets import MIDNIGHT_S, dollars, gap, prices, trace, wave
 
 PRICES = prices(rmccp="20", rmpcp="2")

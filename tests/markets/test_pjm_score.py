@@ -5,7 +5,7 @@ import pytest
 
 from setwatt_host.markets import Remark, score
 from setwatt_host.readers import write_trace
-from setwatt_host.readers.sources import between
+from setwatt_host.trace_sources import between
 from support.commands import setwatt_json
 from support.literal_pjm import literal_score
 from support.markets import MIDNIGHT_S, gap, trace, wave

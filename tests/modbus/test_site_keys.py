@@ -103,6 +103,6 @@ def test_scales_are_exact_in_each_points_own_unit(load):
 
 
 def test_the_example_in_the_docs_is_a_valid_unit(load):
-    example = (PROJECT / "docs/modbus.md").read_text().split("```toml")[1].split("```")[0]
+    example = (PROJECT / "docs/reference/modbus.md").read_text().split("```toml")[1].split("```")[0]
     site = load(unit("g1", "", {}).split("[unit.modbus]")[0] + example)
     assert site.units[0].modbus.measured() == ["actual", "frequency", "breaker", "remote"]

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from setwatt.mqtt.commands import MAX_COMMAND_BYTES, CommandReader, RefusedError
 from setwatt.mqtt.packets import Message
-from setwatt_host.commands import command_topic, sign_command
+from setwatt_host.signed_commands import command_topic, sign_command
 
 SECRET = bytes(range(32))
 NOW_MS = 1_800_000_000_000

@@ -8,8 +8,8 @@ import pytest
 from cryptography import x509
 
 from setwatt_host.broker import Broker, parse_broker_url
-from setwatt_host.commands import command_topic, sign_command
-from setwatt_host.keys import read_secret
+from setwatt_host.keys.gateway_keys import read_secret
+from setwatt_host.signed_commands import command_topic, sign_command
 from support.certificates import Authority
 from support.commands import setwatt
 from support.mosquitto import Mosquitto

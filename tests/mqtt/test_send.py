@@ -2,7 +2,7 @@
 
 import pytest
 
-from setwatt_host.keys import generate_keys
+from setwatt_host.keys.gateway_keys import generate_keys
 from support.commands import setwatt
 from support.processes import free_port
 

@@ -70,6 +70,8 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+def test_the_index_lists_every_page():
+    docs = PROJECT / "docs"
+    index = (docs / "README.md").read_text() + "(README.md)"
+    paths = [page.relative_to(docs) for page in docs.rglob("*.md")]
+    assert [path for path in paths if f"({path})" not in index] == []

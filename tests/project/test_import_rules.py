@@ -1,4 +1,7 @@
-"""The rules that keep one core running, with the same results, on both runtimes."""
+"""The rules that keep one core running, with the same results, on both runtimes.
+
+Which part may import which is import-linter's to hold: see pyproject.toml.
+"""
 
 import ast
 
@@ -8,8 +11,9 @@ from support.needs import PROJECT
 
 FIRMWARE = PROJECT / "firmware/setwatt"
 WITHOUT_IO = ("control", "metrics", "dnp3", "modbus", "mqtt")
-INTEGERS_ONLY = ("control", "metrics", "telemetry")
+INTEGERS_ONLY = ("control", "metrics", "telemetry", "spool", "unit", "codec")
 PURE_MODULES = {"array", "binascii", "collections", "hashlib", "json", "random", "re", "struct"}
+WITH_IO = {"asyncio", "errno", "gc"}
 
 
 def imports(source):
@@ -29,16 +33,11 @@ def imports(source):
 
 def forbidden_imports(relative_path, source):
     package = relative_path.split("/")[0]
+    if package in ("platform", "__main__.py", "settings.py"):
+        return
+    allowed = PURE_MODULES | {"setwatt"} | (set() if package in WITHOUT_IO else WITH_IO)
     for name in imports(source):
-        top, _, inner = name.partition(".")
-        if package == "platform" or relative_path == "__main__.py":
-            allowed = top != "setwatt_host"
-        elif package in WITHOUT_IO:
-            does_io = inner.split(".")[0] in ("platform", "links", "gateway", "console")
-            allowed = top in PURE_MODULES or (top == "setwatt" and not does_io)
-        else:
-            allowed = top in PURE_MODULES | {"setwatt", "asyncio", "errno", "gc"}
-        if not allowed:
+        if name.partition(".")[0] not in allowed or name.startswith("setwatt.settings"):
             yield f"{relative_path} imports {name}"
 
 
@@ -69,10 +68,9 @@ def test_the_core_uses_integers_only():
 @pytest.mark.parametrize(
     ("path", "source"),
     [
-        ("platform/files.py", "import setwatt_host.keys"),
         ("links/mqtt.py", "import socket"),
         ("console/shell.py", "from typing import Any"),
-        ("control/ramp.py", "def f():\n    from setwatt.platform import clock"),
+        ("control/ramp.py", "def f():\n    from setwatt.settings import Config"),
         ("dnp3/link.py", "import asyncio"),
         ("metrics/pjm.py", "import time"),
     ],

@@ -14,7 +14,7 @@ import openpyxl
 import pytest
 
 from setwatt_host.demo.registers import RegisterBank, RegisterServer
-from setwatt_host.ingest.fleet import fleet_health
+from setwatt_host.fleet.overview import fleet_health
 from support.batches import Chain
 from support.commands import setwatt
 from support.manual import PAGES, Reader, blocks, prompted_commands, run_script

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from setwatt_host.readers import EASTERN, TraceOptions, read_trace, write_trace
-from setwatt_host.readers.sources import between, is_store, open_trace
 from setwatt_host.trace import Trace
+from setwatt_host.trace_sources import between, is_store, open_trace
 from support.tables import as_csv, noted, refusal, unix_s, workbook, write
 
 START_S = unix_s("2024-04-13T14:00Z")

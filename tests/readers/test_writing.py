@@ -3,7 +3,8 @@ from decimal import Decimal
 
 import pytest
 
-from setwatt_host.readers import Progress, progress, replacing, write_csv
+from setwatt_host import progress
+from setwatt_host.readers import Progress, replacing, write_csv
 from support.tables import refusal
 
 

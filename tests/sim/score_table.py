@@ -1,4 +1,4 @@
-"""Prints the score table of docs/simulator.md: PYTHONPATH=tests python tests/sim/score_table.py"""
+"""Prints the score table of simulator.md: PYTHONPATH=tests python tests/sim/score_table.py"""
 
 from setwatt_host.sim.plants import MODELS
 from support.simulations import SIGNALS, real_signal, score_of

@@ -59,5 +59,5 @@ def test_settings_that_cannot_work_are_refused_with_the_mend(keys, words):
 
 
 def test_every_key_is_in_the_manual():
-    page = (PROJECT / "docs/control.md").read_text()
+    page = (PROJECT / "docs/reference/control.md").read_text()
     assert [key for key in ControlKeys.model_fields if f"`{key}`" not in page] == []

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setwatt_host.ingest.traces import stored_trace
+from setwatt_host.store.traces import stored_trace
 from setwatt_host.verify import Verification, verify_store
 
 MOST_GROWTH_MIB = 3

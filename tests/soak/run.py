@@ -7,7 +7,7 @@ from collections import Counter, deque
 
 import numpy as np
 
-from setwatt_host.ingest.traces import stored_trace
+from setwatt_host.store.traces import stored_trace
 from soak import faults
 from support.processes import wait_until
 from support.rig import Rig, resident_mib

@@ -5,14 +5,13 @@ import math
 
 import cbor2
 
-from setwatt.journal import Journal
+from setwatt.codec import cose
+from setwatt.journal import Journal, UnitJournal
 from setwatt.metrics import UnitMetrics
 from setwatt.platform.signer import Signer, read_private_key
-from setwatt.telemetry import cose
 from setwatt.telemetry.batch import sign_batch, unit_part
 from setwatt.telemetry.record import ON_CONTROL, Record
-from setwatt.unit import UnitJournal
-from setwatt_host.keys import generate_keys
+from setwatt_host.keys.gateway_keys import generate_keys
 from support.portable import ManualClock
 from support.portable.telemetry import START_S, TERMS
 

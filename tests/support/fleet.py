@@ -11,9 +11,9 @@ from unittest import mock
 
 from setwatt.mqtt import packets
 from setwatt.mqtt.delivery import Delivery
+from setwatt.spool.receipts import open_receipt
 from setwatt.telemetry.batch import unit_part
-from setwatt.telemetry.receipts import open_receipt
-from setwatt_host.keys import read_secret
+from setwatt_host.keys.gateway_keys import read_secret
 from support.batches import Chain
 
 WINDOW = 8

@@ -1,4 +1,4 @@
-"""PJM's 2015 score, loop for loop as docs/pjm.md states it: slow, and easy to check by eye."""
+"""PJM's 2015 score, loop for loop as pjm.md states it: slow, and easy to check by eye."""
 
 from math import sqrt
 

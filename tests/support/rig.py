@@ -4,12 +4,12 @@ import socket
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from setwatt.telemetry import frames
-from setwatt.telemetry.segments import SUFFIX, Stored
+from setwatt.spool import frames
+from setwatt.spool.segments import SUFFIX, Stored
 from setwatt_host.demo.conductor import Conductor
 from setwatt_host.demo.iso import Dnp3Master
 from setwatt_host.demo.registers import RegisterBank, RegisterServer
-from setwatt_host.ingest.fleet import fleet_health
+from setwatt_host.fleet.overview import fleet_health
 from setwatt_host.launch import firmware_command
 from setwatt_host.site.load import load_site
 from support.certificates import Authority

@@ -1,6 +1,6 @@
 """Site files for tests, and gateways running from them."""
 
-from setwatt_host.keys import generate_keys
+from setwatt_host.keys.gateway_keys import generate_keys
 from setwatt_host.launch import firmware_command
 from setwatt_host.site.load import load_site
 from support.micropython import micropython

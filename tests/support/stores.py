@@ -4,10 +4,10 @@ import json
 import sqlite3
 from contextlib import closing
 
+from setwatt_host.ingest.commit import commit_group
 from setwatt_host.ingest.intake import Intake, Message
-from setwatt_host.ingest.schema import open_store
-from setwatt_host.ingest.set_aside import set_aside_messages
-from setwatt_host.ingest.store import commit_group
+from setwatt_host.store.schema import open_store
+from setwatt_host.store.set_aside import set_aside_messages
 from setwatt_host.verify import verify_store
 from support.batches import START_S
 from support.processes import SETWATT

@@ -4,7 +4,7 @@ import asyncio
 import threading
 
 from setwatt.platform import files
-from setwatt.telemetry import intake
+from setwatt.spool import intake
 from setwatt_host.verify import verify_store
 from support import rig as sites
 from support.portable.telemetry import START_S, Rig

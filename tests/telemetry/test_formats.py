@@ -13,8 +13,8 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec, utils
 
 from setwatt.platform.signer import Signer
+from setwatt.spool.receipts import open_receipt
 from setwatt.telemetry import batch
-from setwatt.telemetry.receipts import open_receipt
 from setwatt_host.verify import verify_store
 from support.needs import PROJECT
 from support.portable import telemetry as rigs
@@ -22,7 +22,7 @@ from support.portable.telemetry import KEY, SECRET, START_S
 from support.stores import Store
 
 V1 = PROJECT / "tests/formats/v1"
-SPECIFICATION = (PROJECT / "docs/formats.md").read_text().split("## Test vectors")[1]
+SPECIFICATION = (PROJECT / "docs/reference/formats.md").read_text().split("## Test vectors")[1]
 VECTORS = {
     name: bytes.fromhex(digits)
     for name, digits in re.findall(r"^([a-z ]+)\n((?:[0-9a-f]+\n)+)", SPECIFICATION, re.MULTILINE)

@@ -15,10 +15,10 @@ from cryptography.hazmat.primitives.asymmetric import ec, ed25519, utils
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from setwatt.codec import cbor, cose, es256, p256
+from setwatt.codec.es256_verify import verify
 from setwatt.platform import signer_cpython
 from setwatt.platform.signer import Signer, read_private_key
-from setwatt.telemetry import cbor, cose, es256, p256
-from setwatt.telemetry.es256_verify import verify
 from support.micropython import run_micropython
 from support.needs import PROJECT, lacking
 from support.portable.telemetry import KEY, SECRET, Rig

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from setwatt_host.ingest.batch import read_batch
-from setwatt_host.keys import public_pem
+from setwatt_host.batches.payload import read_batch
+from setwatt_host.keys.gateway_keys import public_pem
 from setwatt_host.verify import verify_store
 from support.portable import Rng, cases
 from support.portable.telemetry import KEY, SECRET, Iso, Rig, key_der, suffer

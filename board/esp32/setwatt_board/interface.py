@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from setwatt.gateway import Gateway
+    from setwatt.settings import BoardSettings
 
 _CHECK_EVERY_MS = 500
 _JOIN_WITHIN_MS = 30_000
@@ -20,7 +21,7 @@ _SPI_HZ = 20_000_000
 
 
 class Interface:
-    def __init__(self, gateway: "Gateway", settings: "dict[str, Any]") -> None:
+    def __init__(self, gateway: "Gateway", settings: "BoardSettings") -> None:
         self._settings = settings
         self._wifi = settings["wifi"]
         self._journal = gateway.journal
@@ -65,7 +66,8 @@ class Interface:
 
     def _open(self) -> "Any":
         network.hostname(self._hostname)
-        device = network.WLAN(network.STA_IF) if self._wifi else _w5500(self._settings["ethernet"])
+        pins = self._settings["ethernet"]
+        device: "Any" = _w5500(pins) if pins else network.WLAN(network.STA_IF)
         device.active(True)
         if self._wifi:
             # A radio that sleeps between beacons would delay every setpoint.

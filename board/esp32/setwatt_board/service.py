@@ -4,14 +4,14 @@ import asyncio
 
 import machine
 
-from setwatt import upkeep
 from setwatt.gateway import Gateway
+from setwatt.service import serve
 from setwatt_board import led, start_note
 from setwatt_board.clock import BoardClock, TimeClient
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from setwatt.settings import BoardSettings, Config
 
 
 class Watchdog:
@@ -26,13 +26,13 @@ class Watchdog:
         self._timer.feed()
 
 
-def run(config: "dict[str, Any]", slots_folder: str) -> bool:
+def run(config: "Config", slots_folder: str) -> bool:
     """Returns when the gateway has stopped. Flashed loaders call this, so its form is fixed."""
     asyncio.run(_run(config, slots_folder))
     return True
 
 
-async def _run(config: "dict[str, Any]", slots_folder: str) -> None:
+async def _run(config: "Config", slots_folder: str) -> None:
     board = config["board"]
     gateway = Gateway(config, BoardClock())
     if machine.reset_cause() == machine.WDT_RESET:
@@ -41,11 +41,10 @@ async def _run(config: "dict[str, Any]", slots_folder: str) -> None:
     _start_network(gateway, board)
     status_led = led.Led(board["led"])
     gateway.spawn("led", lambda: status_led.blink(lambda: _pattern(gateway)))
-    upkeep.start(gateway, slots_folder)
-    await gateway.run()
+    await serve(gateway, slots_folder)
 
 
-def _start_network(gateway: Gateway, board: "dict[str, Any]") -> None:
+def _start_network(gateway: Gateway, board: "BoardSettings") -> None:
     if board["wifi"] or board["ethernet"]:
         from setwatt_board.interface import Interface
 

@@ -7,8 +7,8 @@ PBKDF2-HMAC-SHA256 (RFC 8018) of the password, 32 bytes long.
 import asyncio
 import json
 
+from setwatt.codec.hashes import same_digest, sha256
 from setwatt.console.text import Refusal, duration
-from setwatt.telemetry.hashes import same_digest, sha256
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -3,7 +3,6 @@
 from setwatt.console.text import Refusal, parse_count, parse_kw, thousandths
 from setwatt.control.controller import LONGEST_MANUAL_MS
 from setwatt.control.states import AGC_STATE_NAMES, AGC_TRIPPED
-from setwatt.links.console import hold_path
 from setwatt.platform import files, runtime
 
 TYPE_CHECKING = False
@@ -49,7 +48,7 @@ async def hold(session: "Session", words: "list[str]") -> None:
     unit.controller.hold()
     unit.step()
     try:
-        await runtime.off_loop(files.replace, hold_path(session.gateway, unit), _HOLD_FILE)
+        await runtime.off_loop(files.replace, session.gateway.hold_path(unit), _HOLD_FILE)
     except OSError as error:
         raise Refusal(
             "%s is held, but a restart would end that: %s" % (unit.id, files.reason(error))
@@ -68,7 +67,7 @@ async def release(session: "Session", words: "list[str]") -> None:
     controller.release()
     unit.step()
     try:
-        await runtime.off_loop(files.remove, hold_path(session.gateway, unit))
+        await runtime.off_loop(files.remove, session.gateway.hold_path(unit))
     except OSError as error:
         reason = files.reason(error)
         raise Refusal("%s is released, but a restart would hold it again: %s" % (unit.id, reason))

@@ -6,7 +6,7 @@ from setwatt.console.text import WIDTH, Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterator, Mapping
     from typing import Any
 
     from setwatt.console.session import Session
@@ -16,7 +16,7 @@ _MAX_ROWS = 8
 
 
 async def config(session: "Session", words: "list[str]") -> None:
-    whole = session.gateway.config
+    whole: "Mapping[str, Any]" = session.gateway.config
     parts = [(name, part) for name, part in sorted(whole.items()) if isinstance(part, dict)]
     parts += [(unit["id"], unit) for unit in whole["units"]]
     chosen = [(name, part) for name, part in parts if not words or words[0] == name]

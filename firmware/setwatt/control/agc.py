@@ -11,13 +11,12 @@ from setwatt.control.states import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from setwatt.unit import UnitJournal
+    from setwatt.journal import UnitJournal
+    from setwatt.settings import ControlSettings
 
 
 class Agc:
-    def __init__(self, settings: "dict[str, Any]", journal: "UnitJournal") -> None:
+    def __init__(self, settings: "ControlSettings", journal: "UnitJournal") -> None:
         # ACTIVE from the start, since a setpoint alone must be enough to drive the unit.
         self.state = AGC_ACTIVE
         self.by_silence = False
@@ -80,7 +79,7 @@ class Agc:
         return bool(now_ms - self._since_ms >= self._settings["trip_after_ms"])
 
     def _returns_by_itself(self) -> bool:
-        return self.state == AGC_SUSPENDED or bool(self._settings["auto_resume"])
+        return self.state == AGC_SUSPENDED or self._settings["auto_resume"]
 
     def _report_loss(self, lost: bool) -> None:
         if lost and not self._was_lost:

@@ -1,6 +1,6 @@
 """The ramped basepoint (the manual's "Ramped RTD Basepoints"), and how well it is known."""
 
-from setwatt.control.quantities import MINUTE_MS, clamp, scaled
+from setwatt.arithmetic import MINUTE_MS, clamp, scaled
 
 
 class Basepoint:

@@ -1,9 +1,9 @@
 """One unit's controller: who is in charge of it, at what rate, and what to report."""
 
+from setwatt.arithmetic import clamp
 from setwatt.control.dispatch import Dispatch
 from setwatt.control.health import Health
 from setwatt.control.local import Local
-from setwatt.control.quantities import clamp
 from setwatt.control.refusals import refusal
 from setwatt.control.shaper import Shaper
 from setwatt.control.states import (
@@ -20,10 +20,9 @@ from setwatt.control.states import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from setwatt.control.governor import Governor
-    from setwatt.unit import UnitJournal
+    from setwatt.journal import UnitJournal
+    from setwatt.settings import ControlSettings
 
 # Time that the gateway did not see earns no ramp, so a stall never ends in a jump.
 LONGEST_STEP_MS = 2000
@@ -35,7 +34,7 @@ _CAPABILITY_MINUTES = 5
 class Controller:
     """Call `step` at every scan and after every order, then read the attributes."""
 
-    def __init__(self, settings: "dict[str, Any]", journal: "UnitJournal") -> None:
+    def __init__(self, settings: "ControlSettings", journal: "UnitJournal") -> None:
         self.settings = settings
         self.dispatch = Dispatch(settings, journal)
         self.health = Health(settings, journal)
@@ -187,7 +186,7 @@ class Controller:
     def _rate_kw_per_min(self) -> int:
         settings = self.settings
         if self.dispatch.in_pickup:
-            return int(settings["fastest_kw_per_min"])
+            return settings["fastest_kw_per_min"]
         normal: int = settings["normal_kw_per_min"]
         return (
             max(normal, settings["regulation_kw_per_min"]) if self.dispatch.regulating else normal

@@ -4,23 +4,22 @@ ACTIVE takes the offset from the signal. SUSPENDED keeps it. TRIPPED, and a unit
 regulate, remove it at K × RRR, unless the basepoint is only a guess.
 """
 
+from setwatt.arithmetic import Ramp, clamp
 from setwatt.control.agc import Agc
 from setwatt.control.basepoint import Basepoint
-from setwatt.control.quantities import Ramp, clamp
 from setwatt.control.sources import Sources
 from setwatt.control.states import AGC_ACTIVE, AGC_OFF, AGC_TEST, AGC_TRIPPED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from setwatt.control.pickup import Pickup
     from setwatt.control.sources import Source
-    from setwatt.unit import UnitJournal
+    from setwatt.journal import UnitJournal
+    from setwatt.settings import ControlSettings
 
 
 class Dispatch:
-    def __init__(self, settings: "dict[str, Any]", journal: "UnitJournal") -> None:
+    def __init__(self, settings: "ControlSettings", journal: "UnitJournal") -> None:
         self.sources = Sources(settings["sources"], settings["signal_timeout_ms"], journal)
         self.agc = Agc(settings, journal)
         self.basepoint = Basepoint(settings["basepoint_kw"], settings["basepoint_ramp_ms"])
@@ -41,7 +40,7 @@ class Dispatch:
         """Nothing is assigned to a unit that is not asked to regulate, so nothing is scored."""
         if self._ordered_assignment_kw is not None:
             return self._ordered_assignment_kw if self._regulate else 0
-        return int(self._settings["assigned_kw"]) if self.regulating else 0
+        return self._settings["assigned_kw"] if self.regulating else 0
 
     def order(self, now_ms: int, source: str, orders: "dict[str, int]") -> None:
         self.sources.take(now_ms, source, orders)

@@ -1,6 +1,6 @@
 """Says in words whether the unit is following, and if not, why and what to check."""
 
-from setwatt.control.quantities import megawatts
+from setwatt.arithmetic import megawatts
 from setwatt.control.states import AGC_ACTIVE, AGC_OFF, AGC_STATE_NAMES, AGC_TEST, AGC_TRIPPED
 
 TYPE_CHECKING = False

@@ -1,6 +1,6 @@
 """The manual's "Analog Input Filtering". Only control sees the result: records stay raw."""
 
-from setwatt.control.quantities import scaled
+from setwatt.arithmetic import scaled
 
 # The manual's filters are defined on its scan.
 FILTER_SCAN_MS = 6000

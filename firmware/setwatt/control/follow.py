@@ -1,6 +1,6 @@
 """Notices a unit that does not follow. One that is slow but moving is left alone."""
 
-from setwatt.control.quantities import sign
+from setwatt.arithmetic import sign
 
 # A dead unit agrees with a swinging command now and then, so only a long agreement counts.
 _AGREEMENT_MS = 60_000

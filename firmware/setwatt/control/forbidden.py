@@ -1,23 +1,22 @@
 """The manual's "Forbidden Operating Regions". A region's edges are allowed; its inside is not."""
 
-from setwatt.control.quantities import megawatts
+from setwatt.arithmetic import megawatts
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from setwatt.unit import UnitJournal
+    from setwatt.journal import UnitJournal
+    from setwatt.settings import ControlSettings
 
 # Approval is per incident, so one that is not used lapses.
 PERMIT_LASTS_MS = 600_000
 
 
 class Regions:
-    def __init__(self, settings: "dict[str, Any]", journal: "UnitJournal") -> None:
+    def __init__(self, settings: "ControlSettings", journal: "UnitJournal") -> None:
         self.crossing_to_kw: "int | None" = None
         self.awaits_permit = False
-        self._regions_kw: "list[list[int]]" = settings["forbidden_kw"]
-        self._delay_ms: "int | None" = settings["crossing_delay_ms"]
+        self._regions_kw = settings["forbidden_kw"]
+        self._delay_ms = settings["crossing_delay_ms"]
         self._permitted_ms: "int | None" = None
         self._crossed_ms: "int | None" = None
         self._journal = journal

@@ -1,21 +1,20 @@
 """The manual's "Governor Action": β × (f − 60), so that the command does not fight the governor."""
 
+from setwatt.arithmetic import scaled
 from setwatt.control.filters import Filter
-from setwatt.control.quantities import scaled
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from setwatt.unit import UnitJournal
+    from setwatt.journal import UnitJournal
+    from setwatt.settings import ControlSettings
 
 NOMINAL_MHZ = 60_000
 _PLAUSIBLE_DEVIATION_MHZ = 3000
 
 
 class Governor:
-    def __init__(self, settings: "dict[str, Any]", journal: "UnitJournal") -> None:
-        self._kw_per_hz: int = settings["governor_kw_per_hz"]
+    def __init__(self, settings: "ControlSettings", journal: "UnitJournal") -> None:
+        self._kw_per_hz = settings["governor_kw_per_hz"]
         self._frequency = Filter(settings["spike_mhz"], settings["smoothing"])
         self._journal = journal
 

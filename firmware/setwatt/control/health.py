@@ -8,10 +8,9 @@ from setwatt.control.states import MODE_MANUAL, MODE_OFFLINE, MODE_UNAVAILABLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from setwatt.control.filters import Filter
-    from setwatt.unit import UnitJournal
+    from setwatt.journal import UnitJournal
+    from setwatt.settings import ControlSettings
 
 Fault = namedtuple("Fault", ("alarm", "mode", "why", "check"))
 
@@ -62,7 +61,7 @@ _STARTUP_GRACE_MS = 10_000
 
 
 class Health:
-    def __init__(self, settings: "dict[str, Any]", journal: "UnitJournal") -> None:
+    def __init__(self, settings: "ControlSettings", journal: "UnitJournal") -> None:
         self.fault: "Fault | None" = STALE
         # The unit's output after the spike filter, and after smoothing too.
         self.actual_kw: "int | None" = None

@@ -2,7 +2,7 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from setwatt.settings import ControlSettings, InitialStepSettings
 
 # The unit is still if its output has not strayed for one of the manual's cycles.
 _STILL_MS = 6000
@@ -13,15 +13,14 @@ _QUIET_BASEPOINT_DIVISOR = 10
 
 
 class InitialStep:
-    def __init__(self, settings: "dict[str, Any]") -> None:
-        step = settings["initial_step"]
-        self._margin_kw: int = step["margin_kw"]
-        self._small_kw: int = step["small_kw"]
-        self._hold_ms: int = step["hold_ms"]
-        self._still_kw: int = step["still_kw"]
+    def __init__(self, settings: "ControlSettings", step: "InitialStepSettings") -> None:
+        self._margin_kw = step["margin_kw"]
+        self._small_kw = step["small_kw"]
+        self._hold_ms = step["hold_ms"]
+        self._still_kw = step["still_kw"]
         self._large_kw: int = _LARGE_MOVE_DEADBANDS * settings["deadband_kw"]
         self._quiet_kw_per_min = settings["regulation_kw_per_min"] // _QUIET_BASEPOINT_DIVISOR
-        self._size_kw: int = settings["deadband_kw"] + self._margin_kw
+        self._size_kw = settings["deadband_kw"] + self._margin_kw
         self.held_kw: "int | None" = None
         self._until_ms = self._direction = 0
         # Each step needs a new move of the setpoint, so a steady one cannot cause hunting.

@@ -2,18 +2,17 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from setwatt.unit import UnitJournal
+    from setwatt.journal import UnitJournal
+    from setwatt.settings import ControlSettings
 
 # So that a reading which dithers on a limit does not switch the unit on and off.
 _CHARGE_HYSTERESIS_PERMILLE = 10
 
 
 class Limits:
-    def __init__(self, settings: "dict[str, Any]", journal: "UnitJournal") -> None:
-        self.low_kw: int = settings["low_kw"]
-        self.high_kw: int = settings["high_kw"]
+    def __init__(self, settings: "ControlSettings", journal: "UnitJournal") -> None:
+        self.low_kw = settings["low_kw"]
+        self.high_kw = settings["high_kw"]
         self.empty = self.full = False
         self._settings = settings
         self._journal = journal
@@ -28,7 +27,7 @@ class Limits:
         if unit_high_kw is not None:
             high_kw = min(high_kw, unit_high_kw)
         if settings["charge_permille"]:
-            self._watch_charge(measured.get("state_of_charge") or 0)
+            self._watch_charge(measured.get("state_of_charge") or 0, *settings["charge_permille"])
             low_kw = max(low_kw, 0) if self.full else low_kw
             high_kw = min(high_kw, 0) if self.empty else high_kw
         for bottom_kw, top_kw in settings["forbidden_kw"]:
@@ -39,8 +38,7 @@ class Limits:
         self.low_kw, self.high_kw = low_kw, high_kw
         return True
 
-    def _watch_charge(self, permille: int) -> None:
-        least, most = self._settings["charge_permille"]
+    def _watch_charge(self, permille: int, least: int, most: int) -> None:
         empty = permille <= least + self.empty * _CHARGE_HYSTERESIS_PERMILLE
         full = permille >= most - self.full * _CHARGE_HYSTERESIS_PERMILLE
         if (empty, full) == (self.empty, self.full):

@@ -1,11 +1,11 @@
 """The technician's control of the unit: a hold, a manual setpoint, or a step test."""
 
-from setwatt.control.quantities import megawatts
+from setwatt.arithmetic import megawatts
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from setwatt.control.step_test import StepTest
-    from setwatt.unit import UnitJournal
+    from setwatt.journal import UnitJournal
 
 
 class Local:

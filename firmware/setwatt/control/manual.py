@@ -1,7 +1,7 @@
 """Checks and starts a technician's moves. Each raises ValueError with the valid range."""
 
+from setwatt.arithmetic import MINUTE_MS, clamp, megawatts
 from setwatt.control.controller import LONGEST_MANUAL_MS
-from setwatt.control.quantities import MINUTE_MS, clamp, megawatts
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

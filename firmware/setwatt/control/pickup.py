@@ -2,7 +2,7 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from setwatt.unit import UnitJournal
+    from setwatt.journal import UnitJournal
 
 _FLAGS = ("reserve_pickup", "max_gen_pickup")
 LONGEST_PICKUP_MS = 600_000

@@ -1,26 +1,23 @@
 """Which orders are refused. A value a little outside the limits is taken, and then clamped."""
 
-from setwatt.control.quantities import megawatts
-from setwatt.control.states import AGC_STATE_NAMES
+from setwatt.arithmetic import megawatts
+from setwatt.control.states import AGC_STATE_NAMES, POWERS, SWITCHES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-_SWITCHES = ("regulate", "reserve_pickup", "max_gen_pickup", "permit_crossing")
-_POWERS = ("setpoint", "basepoint", "assignment", "regulation")
+    from setwatt.settings import ControlSettings
 
 
 def refusal(
-    settings: "dict[str, Any]", held: bool, source: str, name: str, value: int
+    settings: "ControlSettings", held: bool, source: str, name: str, value: int
 ) -> "tuple[str, str] | None":
-    if name not in _POWERS and name not in _SWITCHES and name != "agc_state":
+    if name not in POWERS and name not in SWITCHES and name != "agc_state":
         return "unknown", "%r is not an order" % name[:32]
     if source not in settings["sources"]:
         return "source", "this unit takes orders over %s only" % " or ".join(settings["sources"])
     if held:
         return "local", "a technician holds the unit at the console"
-    if name in _POWERS:
+    if name in POWERS:
         low_kw, high_kw = _reasonable_kw(name, settings["low_kw"], settings["high_kw"])
         if not low_kw <= value <= high_kw:
             return "range", "%s must be from %s to %s MW" % (
@@ -29,7 +26,7 @@ def refusal(
                 megawatts(high_kw),
             )
         return None
-    highest = 1 if name in _SWITCHES else len(AGC_STATE_NAMES) - 1
+    highest = 1 if name in SWITCHES else len(AGC_STATE_NAMES) - 1
     return None if 0 <= value <= highest else ("range", "%s must be 0 to %d" % (name, highest))
 
 

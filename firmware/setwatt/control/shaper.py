@@ -1,29 +1,28 @@
 """From a goal to a command that the unit can take: limits, regions, aids, and last the rate."""
 
-from setwatt.control.quantities import Ramp, clamp, sign
+from setwatt.arithmetic import Ramp, clamp, sign
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from setwatt.control.basepoint import Basepoint
     from setwatt.control.forbidden import Regions
     from setwatt.control.health import Health
     from setwatt.control.initial_step import InitialStep
     from setwatt.control.trim import Trim
-    from setwatt.unit import UnitJournal
+    from setwatt.journal import UnitJournal
+    from setwatt.settings import ControlSettings
 
 
 class Shaper:
     def __init__(
         self,
-        settings: "dict[str, Any]",
+        settings: "ControlSettings",
         health: "Health",
         basepoint: "Basepoint",
         journal: "UnitJournal",
     ) -> None:
         self.kw: "int | None" = None
-        self.kw_per_min: int = settings["regulation_kw_per_min"]
+        self.kw_per_min = settings["regulation_kw_per_min"]
         self.regions: "Regions | None" = None
         self._limits = health.limits
         self._health = health
@@ -41,7 +40,7 @@ class Shaper:
         if settings["initial_step"]:
             from setwatt.control import initial_step
 
-            self._initial_step = initial_step.InitialStep(settings)
+            self._initial_step = initial_step.InitialStep(settings, settings["initial_step"])
         if settings["trim"]:
             from setwatt.control import trim
 

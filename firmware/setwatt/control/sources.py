@@ -2,7 +2,7 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from setwatt.unit import UnitJournal
+    from setwatt.journal import UnitJournal
 
 # Basepoints come every five minutes, so they are late only after three have been missed.
 BASEPOINT_TIMEOUT_MS = 900_000

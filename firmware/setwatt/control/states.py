@@ -6,3 +6,7 @@ AGC_STATE_NAMES = ("OFF", "ACTIVE", "SUSPENDED", "TRIPPED", "TEST")
 
 MODE_UNAVAILABLE, MODE_OFFLINE, MODE_MANUAL, MODE_BASE, MODE_REGULATE, MODE_TEST = range(6)
 UNIT_MODE_NAMES = ("UNAVAILABLE", "OFFLINE", "MANUAL", "BASE", "REGULATE", "TEST")
+
+# The orders, beside "agc_state".
+SWITCHES = ("regulate", "reserve_pickup", "max_gen_pickup", "permit_crossing")
+POWERS = ("setpoint", "basepoint", "assignment", "regulation")

@@ -1,6 +1,6 @@
 """The manual's "Unit Response Testing": a step and its return, with rates and overshoot."""
 
-from setwatt.control.quantities import MINUTE_MS, megawatts, scaled, sign
+from setwatt.arithmetic import MINUTE_MS, megawatts, scaled, sign
 
 # A leg ends this long after the unit got 90 % of the way, which leaves time to overshoot.
 SETTLING_MS = 60_000

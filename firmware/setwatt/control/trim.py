@@ -6,13 +6,12 @@ further out only takes longer to come back. If the unit swings more than the set
 gain is halved.
 """
 
-from setwatt.control.quantities import Ramp, clamp, scaled
+from setwatt.arithmetic import Ramp, clamp, scaled
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from setwatt.unit import UnitJournal
+    from setwatt.journal import UnitJournal
+    from setwatt.settings import ControlSettings
 
 STEADY_AFTER_MS = 30_000
 RECOVERY_MS = 1_800_000
@@ -58,11 +57,12 @@ class SwingWatch:
 
 
 class Trim:
-    def __init__(self, settings: "dict[str, Any]", journal: "UnitJournal") -> None:
+    def __init__(self, settings: "ControlSettings", journal: "UnitJournal") -> None:
+        assert settings["trim"]
         self.kw = 0
-        self._gain_permille: int = settings["trim"]["gain_permille"]
-        self._limit_kw: int = settings["trim"]["limit_kw"]
-        self._kw_per_min: int = settings["regulation_kw_per_min"]
+        self._gain_permille = settings["trim"]["gain_permille"]
+        self._limit_kw = settings["trim"]["limit_kw"]
+        self._kw_per_min = settings["regulation_kw_per_min"]
         self._ramp = Ramp()
         self._swings = SwingWatch(max(self._limit_kw // 25, settings["deadband_kw"]))
         self._halvings = self._halved_ms = 0

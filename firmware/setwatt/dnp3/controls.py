@@ -4,10 +4,10 @@ Every command gets its own status. Those that pass go to each unit as one order,
 basepoint and the regulation signal about it never act apart.
 """
 
+from setwatt.codec.ieee754 import rounded
 from setwatt.dnp3 import codes
 from setwatt.dnp3.objects import decode_command
 from setwatt.dnp3.request import RequestError
-from setwatt.ieee754 import rounded
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
     from setwatt.dnp3.points import Point, Points
     from setwatt.dnp3.request import Header
-    from setwatt.links.status import LinkStatus
+    from setwatt.link_status import LinkStatus
+    from setwatt.settings import MasterSettings
 
 _SOURCE = "dnp3"
 _LARGEST_ORDER = 0x7FFFFFFF
@@ -41,11 +42,11 @@ class _Refusal(Exception):
 
 
 class Controls:
-    def __init__(self, settings: "dict[str, Any]", points: "Points", status: "LinkStatus") -> None:
-        self._read_only: bool = settings["read_only"]
-        self._select_timeout_ms: int = settings["select_timeout_ms"]
-        self._max_request_bytes: int = settings["fragment_bytes"] - 2  # the echo adds indications
-        self._max_commands: int = settings["max_commands"]
+    def __init__(self, settings: "MasterSettings", points: "Points", status: "LinkStatus") -> None:
+        self._read_only = settings["read_only"]
+        self._select_timeout_ms = settings["select_timeout_ms"]
+        self._max_request_bytes = settings["fragment_bytes"] - 2  # the echo adds indications
+        self._max_commands = settings["max_commands"]
         self._points = points
         self._status = status
         self._selected_request = b""

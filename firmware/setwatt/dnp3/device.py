@@ -14,13 +14,12 @@ from setwatt.dnp3.unsolicited import Unsolicited
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
+    from collections.abc import Callable, Sequence
 
-    from setwatt.dnp3.points import Ordered
+    from setwatt.dnp3.points import Ordered, Unit
     from setwatt.dnp3.request import Header
-    from setwatt.links.status import LinkStatus
-    from setwatt.unit import Unit
+    from setwatt.link_status import LinkStatus
+    from setwatt.settings import MasterSettings
 
 _RESTART_DELAY_MS = 1000
 _RESTART_INDEX = 7
@@ -37,8 +36,8 @@ class Device:
 
     def __init__(
         self,
-        settings: "dict[str, Any]",
-        units: "list[Unit]",
+        settings: "MasterSettings",
+        units: "Sequence[Unit]",
         ordered: "Ordered",
         set_utc: "Callable[[int], None]",
         status: "LinkStatus",
@@ -50,7 +49,7 @@ class Device:
         self.unsolicited = Unsolicited(settings["unsolicited"], settings["confirm_timeout_ms"])
         # Set from outside, while the gateway runs on other settings than it was last given.
         self.configuration_rejected = False
-        self._variations: "dict[int, int]" = dict(settings["variations"])
+        self._variations: "dict[int, int]" = {pair[0]: pair[1] for pair in settings["variations"]}
         self._restarted = True
         self._restarting_until_ms = 0
 

@@ -2,8 +2,8 @@
 
 import struct
 
+from setwatt.codec.ieee754 import DOUBLE, SINGLE, float_to_ratio, ratio_to_float, rounded
 from setwatt.dnp3 import codes
-from setwatt.ieee754 import DOUBLE, SINGLE, float_to_ratio, ratio_to_float, rounded
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

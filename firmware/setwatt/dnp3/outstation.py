@@ -18,11 +18,10 @@ from setwatt.dnp3.writer import Writer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from setwatt.dnp3.device import Device
     from setwatt.dnp3.reads import Selection
-    from setwatt.links.status import LinkStatus
+    from setwatt.link_status import LinkStatus
+    from setwatt.settings import MasterSettings
 
 _UNANSWERED = (
     codes.DIRECT_OPERATE_NO_ACK,
@@ -34,9 +33,9 @@ _UNANSWERED = (
 
 
 class Outstation:
-    def __init__(self, settings: "dict[str, Any]", device: "Device", status: "LinkStatus") -> None:
-        self._fragment_bytes: int = settings["fragment_bytes"]
-        self._confirm_timeout_ms: int = settings["confirm_timeout_ms"]
+    def __init__(self, settings: "MasterSettings", device: "Device", status: "LinkStatus") -> None:
+        self._fragment_bytes = settings["fragment_bytes"]
+        self._confirm_timeout_ms = settings["confirm_timeout_ms"]
         self._device = device
         self._status = status
         self._last_request = self._last_response = b""

@@ -6,10 +6,17 @@ from setwatt.dnp3 import codes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Sequence
+    from typing import Any, Protocol
 
     from setwatt.dnp3.events import EventBuffer
-    from setwatt.unit import Unit
+
+    class Unit(Protocol):
+        id: str
+
+        def value(self, name: str) -> int | None: ...
+        def refusal(self, source: str, name: str, value: int) -> tuple[str, str] | None: ...
+        def order(self, source: str, orders: dict[str, int]) -> None: ...
 
     # The latest order accepted over DNP3, by unit id and name. Both masters see the same.
     Ordered = dict[tuple[str, str], int]
@@ -25,7 +32,7 @@ _COMPUTED = ("setpoint", "command", "basepoint", "score")
 
 
 class Point:
-    def __init__(self, row: "list[Any]", units: "list[Unit]", scaling: "Scaling") -> None:
+    def __init__(self, row: "list[Any]", units: "Sequence[Unit]", scaling: "Scaling") -> None:
         self.group: int = row[0]
         self.index: int = row[1]
         self.unit: "Unit" = units[row[2]]
@@ -40,7 +47,7 @@ class Point:
 
 class Points:
     def __init__(
-        self, rows: "list[Any]", units: "list[Unit]", ordered: "Ordered", events: "EventBuffer"
+        self, rows: "list[Any]", units: "Sequence[Unit]", ordered: "Ordered", events: "EventBuffer"
     ) -> None:
         """`rows` are in order of index."""
         self.ordered = ordered

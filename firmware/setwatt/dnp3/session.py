@@ -7,11 +7,10 @@ from setwatt.dnp3.transport import Transport
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from setwatt.dnp3.device import Device
     from setwatt.dnp3.frames import Frame
-    from setwatt.links.status import LinkStatus
+    from setwatt.link_status import LinkStatus
+    from setwatt.settings import MasterSettings
 
 # With keep-alives off, a master that is silent this long is taken to be gone.
 _SILENCE_MS = 300_000
@@ -21,14 +20,14 @@ class Session:
     """`now_ms` is the wire's monotonic time. `utc_ms` only stamps events and judges the clock."""
 
     def __init__(
-        self, settings: "dict[str, Any]", device: "Device", status: "LinkStatus", now_ms: int
+        self, settings: "MasterSettings", device: "Device", status: "LinkStatus", now_ms: int
     ) -> None:
         # Whether the master has been heard, and has not fallen silent since.
         self.up = False
         # Set when a keep-alive goes unanswered. A socket is then of no more use.
         self.timed_out = False
-        self._keepalive_ms: int = settings["keepalive_ms"]
-        self._reply_timeout_ms: int = settings["confirm_timeout_ms"]
+        self._keepalive_ms = settings["keepalive_ms"]
+        self._reply_timeout_ms = settings["confirm_timeout_ms"]
         self._status = status
         self._reader = FrameReader()
         self._link = Link(settings["address"], settings["master"])

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
     from setwatt.console.access import Access
     from setwatt.gateway import Gateway
-    from setwatt.links.status import LinkStatus
-    from setwatt.unit import Unit
+    from setwatt.link_status import LinkStatus
+    from setwatt.settings import Line
 
 SOCKET_NAME = "console.sock"
 MAX_SOCKET_SESSIONS = 4
@@ -39,16 +39,11 @@ def start(gateway: "Gateway") -> None:
         gateway.spawn("console socket", lambda: console.serve_socket(local))
 
 
-def hold_path(gateway: "Gateway", unit: "Unit") -> str:
-    """The file that exists while a technician holds the unit."""
-    return "%s/%s.hold" % (gateway.config["gateway"]["state"], unit.id)
-
-
 def _restore_holds(gateway: "Gateway") -> None:
     """No task has run yet, so no order can get in first."""
     for unit in gateway.units:
         try:
-            if files.exists(hold_path(gateway, unit)):
+            if files.exists(gateway.hold_path(unit)):
                 unit.journal.event("hold_restored", "it was held before the restart")
                 unit.controller.hold()
         except OSError as error:
@@ -83,7 +78,7 @@ class _Console:
         self._free_slots = list(range(MAX_SOCKET_SESSIONS))
         self._closed: "set[str]" = set()
 
-    async def serve_line(self, line: "dict[str, Any]", status: "LinkStatus") -> None:
+    async def serve_line(self, line: "Line", status: "LinkStatus") -> None:
         while True:
             stream = await self._open(status, lambda: streams.open_serial(line))
             try:

@@ -30,6 +30,7 @@ class MqttLink:
     def __init__(self, gateway: "Gateway") -> None:
         self._gateway = gateway
         self._telemetry = gateway.telemetry
+        assert gateway.config["mqtt"]
         self._settings = settings = gateway.config["mqtt"]
         self._status = gateway.add_link("mqtt", "%s:%d" % (settings["host"], settings["port"]))
         self._prefix = "setwatt/%s/" % gateway.id

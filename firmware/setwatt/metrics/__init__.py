@@ -11,17 +11,16 @@ from setwatt.telemetry.record import CLOCK_STEPPED, READING_SECONDS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
+    from setwatt.journal import UnitJournal
+    from setwatt.settings import Terms
     from setwatt.telemetry.record import Figure, Record
-    from setwatt.unit import UnitJournal
 
 ALARM = "poor_score"
 ALARM_BELOW_PPM = 700_000
 CLEAR_FROM_PPM = 800_000
 
 
-def _meters(terms: "dict[str, Any]") -> "tuple[Scorer, list[Meter]]":
+def _meters(terms: "Terms") -> "tuple[Scorer, list[Meter]]":
     """The meter that gives the unit's score, and all of them. Other ISOs' code is not loaded."""
     rules = terms["rules"]
     perfagc = PerfectAgc(terms["response_kw_per_min"], 300 if rules == "isone-5min" else 3600)
@@ -42,7 +41,7 @@ def _meters(terms: "dict[str, Any]") -> "tuple[Scorer, list[Meter]]":
 
 
 class UnitMetrics:
-    def __init__(self, terms: "dict[str, Any]", journal: "UnitJournal") -> None:
+    def __init__(self, terms: "Terms", journal: "UnitJournal") -> None:
         self._terms = terms
         self._journal = journal
         self._reading = Reading()

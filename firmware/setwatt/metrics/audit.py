@@ -1,4 +1,4 @@
-"""ISO-NE's qualifying measurement intervals (Manual M-REG, 2.3). docs/isone.md gives the rules."""
+"""ISO-NE's qualifying measurement intervals (Manual M-REG, 2.3). isone.md gives the rules."""
 
 from setwatt.metrics.meter import Meter, decimal_text, divide
 from setwatt.metrics.perfagc import SAMPLE_S
@@ -6,9 +6,8 @@ from setwatt.telemetry.record import Figure
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from setwatt.metrics.meter import Reading
+    from setwatt.settings import Terms
 
 KIND = "isone-audit"
 CAPABILITY_MINUTES = 5
@@ -55,9 +54,9 @@ class _Trial:
 
 
 class Audit(Meter):
-    def __init__(self, terms: "dict[str, Any]") -> None:
-        self._low_kw: int = terms["low_kw"]
-        self._high_kw: int = terms["high_kw"]
+    def __init__(self, terms: "Terms") -> None:
+        self._low_kw = terms["low_kw"]
+        self._high_kw = terms["high_kw"]
         self._most_kw: int = min(
             CAPABILITY_MINUTES * terms["response_kw_per_min"], (self._high_kw - self._low_kw) // 2
         )

@@ -1,6 +1,6 @@
 """NYISO's modified AGC signal and 30-second envelope (Ancillary Services Manual, Attachment D)."""
 
-from setwatt.control.quantities import sign
+from setwatt.arithmetic import sign
 
 SCAN_S = 6
 SCANS = 5

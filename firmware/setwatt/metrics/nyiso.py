@@ -1,4 +1,4 @@
-"""NYISO's performance index and AAUCE over each five minutes. docs/nyiso.md gives the rules."""
+"""NYISO's performance index and AAUCE over each five minutes. nyiso.md gives the rules."""
 
 from setwatt.metrics.envelope import SCAN_S, Envelope
 from setwatt.metrics.meter import PPM, Recent, Scorer, decimal_text, divide

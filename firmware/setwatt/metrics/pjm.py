@@ -1,4 +1,4 @@
-"""PJM's performance score and mileage. docs/pjm.md gives the rules."""
+"""PJM's performance score and mileage. docs/reference/pjm.md gives the rules."""
 
 from setwatt.metrics.correlation import ONE, SPAN, Correlator
 from setwatt.metrics.meter import PPM, Recent, Scorer, decimal_text, divide, shortfall_score

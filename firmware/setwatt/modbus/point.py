@@ -1,11 +1,11 @@
 """A point: where a value lies in a device, and how its bytes give kW, mHz or a flag."""
 
-from setwatt.ieee754 import float_to_ratio, ratio_to_float, rounded
+from setwatt.codec.ieee754 import float_to_ratio, ratio_to_float, rounded
 from setwatt.modbus import pdu
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from setwatt.settings import PointSettings
 
 ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")  # as on the wire; A is the most significant byte
 INTEGER_RANGES = {
@@ -28,20 +28,20 @@ def reorder(data: bytes, order: str) -> bytes:
 class Point:
     """value = (register * multiplier + addend) / divisor; a flag is then 1 unless that is 0."""
 
-    def __init__(self, settings: "dict[str, Any]") -> None:
-        self.name: str = settings["name"]
-        self.device: int = settings["device"]
-        self.table: str = settings["table"]
-        self.address: int = settings["address"]
-        self.type: str = settings["type"]
-        self.order: str = settings["order"]
-        self.unit: str = settings["unit"]  # "MW", "Hz" or "%"; "" for a flag or a count
+    def __init__(self, settings: "PointSettings") -> None:
+        self.name = settings["name"]
+        self.device = settings["device"]
+        self.table = settings["table"]
+        self.address = settings["address"]
+        self.type = settings["type"]
+        self.order = settings["order"]
+        self.unit = settings["unit"]  # "MW", "Hz" or "%"; "" for a flag or a count
         self.count = 2 if self.type.endswith("32") else 1
         self.in_register = self.table in ("holding", "input")
         self._multiplier, self._addend, self._divisor = settings["scaling"]
-        self._bit: "int | None" = settings.get("bit")
-        self._invert: bool = settings.get("invert", False)
-        self._function: int = settings.get("function", 0)
+        self._bit = settings.get("bit")
+        self._invert = settings.get("invert", False)
+        self._function = settings.get("function", 0)
         # The bytes last read or written, for the console. None while the device fails to answer.
         self.data: "bytes | None" = None
 

@@ -1,6 +1,6 @@
-"""Checks the commands that arrive over MQTT. docs/mqtt.md specifies them."""
+"""Checks the commands that arrive over MQTT. docs/reference/mqtt.md specifies them."""
 
-from setwatt.telemetry import cbor, cose
+from setwatt.codec import cbor, cose
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -6,15 +6,8 @@ reads one flat object strictly, and turns its digits into kW without a float in 
 
 import re
 
-from setwatt.control.states import AGC_STATE_NAMES
+from setwatt.control.states import AGC_STATE_NAMES, POWERS, SWITCHES
 
-_MEGAWATTS = {
-    "setpoint_mw": "setpoint",
-    "basepoint_mw": "basepoint",
-    "assignment_mw": "assignment",
-    "regulation_mw": "regulation",
-}
-_SWITCHES = ("regulate", "reserve_pickup", "max_gen_pickup", "permit_crossing")
 _NUMBER = re.compile(r"(-?)(\d+)(\.(\d+))?([eE]([-+]?\d\d?))?$")
 _LONGEST_NUMBER = 32
 
@@ -40,9 +33,9 @@ def read_json_command(payload: bytes) -> "tuple[str | None, dict[str, int]]":
 
 
 def _order(key: str, value: str) -> "tuple[str, int]":
-    if key in _MEGAWATTS:
-        return _MEGAWATTS[key], _kilowatts(key, value)
-    if key in _SWITCHES:
+    if key.endswith("_mw") and key[:-3] in POWERS:
+        return key[:-3], _kilowatts(key, value)
+    if key in SWITCHES:
         if value not in ("true", "false"):
             raise ValueError(key + " must be true or false")
         return key, int(value == "true")

@@ -13,7 +13,7 @@ from setwatt.mqtt.packets import Message, Packet, ProtocolError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from setwatt.settings import MqttSettings
 
 _REFUSALS = {  # 3.2.2.3
     1: "it does not speak MQTT 3.1.1",
@@ -30,7 +30,7 @@ class Session:
         self,
         now_ms: int,
         client_id: str,
-        settings: "dict[str, Any]",
+        settings: "MqttSettings",
         will: Message,
         topics: "list[str]",
     ) -> None:

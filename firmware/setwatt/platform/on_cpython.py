@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from setwatt.platform.dns import resolve as resolve
+from setwatt.settings import Line, Tls
 
 Result = TypeVar("Result")
 
@@ -127,7 +128,7 @@ def socket_port(sock: Any) -> Port:
     return Port(sock)
 
 
-def serial_port(settings: dict[str, Any]) -> Port:
+def serial_port(settings: Line) -> Port:
     import serial
 
     try:
@@ -147,7 +148,7 @@ def serial_port(settings: dict[str, Any]) -> Port:
     return Port(device)
 
 
-def tls_port(sock: Any, settings: dict[str, Any], server_name: str | None) -> Any:
+def tls_port(sock: Any, settings: Tls, server_name: str | None) -> Any:
     # Imported here because OpenSSL's tables cost memory that a plaintext site need not pay.
     from setwatt.platform.tls_cpython import TlsPort
 

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from setwatt.settings import Line, Tls
+
 # Left alone, garbage fills the heap before each collection, and the objects that live on end up
 # strewn across it. Collecting early keeps them together, and the rest in one piece for TLS.
 gc.threshold(gc.mem_free() // 16)
@@ -115,13 +117,13 @@ def socket_port(sock: "Any") -> Port:
     return Port(sock)
 
 
-def serial_port(settings: "dict[str, Any]") -> Port:
+def serial_port(settings: "Line") -> Port:
     from setwatt.platform.tty_micropython import TtyPort
 
     return TtyPort(settings)
 
 
-def tls_port(sock: "Any", settings: "dict[str, Any]", server_name: "str | None") -> "Any":
+def tls_port(sock: "Any", settings: "Tls", server_name: "str | None") -> "Any":
     from setwatt.platform.tls_micropython import TlsPort
 
     return TlsPort(sock, settings, server_name)

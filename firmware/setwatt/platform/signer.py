@@ -2,9 +2,9 @@
 
 import asyncio
 
+from setwatt.codec import es256, p256
 from setwatt.platform import MICROPYTHON
 from setwatt.platform.pem import read_der
-from setwatt.telemetry import es256, p256
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec, utils
 from cryptography.hazmat.primitives.hashes import SHA256
 
-from setwatt.telemetry.p256 import encode_point
+from setwatt.codec.p256 import encode_point
 
 
 class NativeKey:

@@ -17,6 +17,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from setwatt.settings import Line, Tls
+
 _IPPROTO_TCP, _TCP_NODELAY = 6, 1  # the same on Linux and lwIP; the unix port names neither
 _REASONS = {
     errno.ENOENT: "no such file or device",
@@ -101,7 +103,7 @@ class Stream:
         self.close()
 
     async def secure(
-        self, settings: "dict[str, Any]", server_name: "str | None" = None, timeout_ms: int = 20_000
+        self, settings: "Tls", server_name: "str | None" = None, timeout_ms: int = 20_000
     ) -> None:
         """Go on under TLS: as the client of `server_name`, or as a server without one.
 
@@ -121,7 +123,7 @@ class Stream:
                 return
 
 
-def open_serial(settings: "dict[str, Any]") -> Stream:
+def open_serial(settings: "Line") -> Stream:
     """Open `serial`, a device's path or a UART's number, with `baud`, `parity` and `stop_bits`."""
     if isinstance(settings["serial"], int):
         from setwatt.platform.uart import open_uart
@@ -131,7 +133,7 @@ def open_serial(settings: "dict[str, Any]") -> Stream:
 
 
 async def connect(
-    host: str, port: int, tls: "dict[str, Any] | None" = None, timeout_ms: int = 10_000
+    host: str, port: int, tls: "Tls | None" = None, timeout_ms: int = 10_000
 ) -> Stream:
     """Dial out. `tls` has the paths `ca`, `cert` and `key`, and may have a `server_name`."""
     family, address = await runtime.resolve(host, port, timeout_ms)

@@ -4,6 +4,7 @@ import ssl
 from typing import Any
 
 from setwatt.platform.on_cpython import Port
+from setwatt.settings import Tls
 
 _NOT_READY = (ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
@@ -11,7 +12,7 @@ _NOT_READY = (ssl.SSLWantReadError, ssl.SSLWantWriteError)
 class TlsPort(Port):
     """A client if `server_name` is given, which the certificate must match; else a server."""
 
-    def __init__(self, sock: Any, settings: dict[str, Any], server_name: str | None) -> None:
+    def __init__(self, sock: Any, settings: Tls, server_name: str | None) -> None:
         # The files are read at each connection, so a renewed certificate needs no restart.
         context = ssl.SSLContext(
             ssl.PROTOCOL_TLS_CLIENT if server_name else ssl.PROTOCOL_TLS_SERVER

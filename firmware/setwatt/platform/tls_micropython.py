@@ -12,6 +12,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from setwatt.settings import Tls
+
 _MOST_STREAMS = 56  # a Modbus link for each of 32 units, and every other link's callers
 _roomy_poller = None
 
@@ -19,7 +21,7 @@ _roomy_poller = None
 class TlsPort(Port):
     """A client if `server_name` is given, which the certificate must match; else a server."""
 
-    def __init__(self, sock: "Any", settings: "dict[str, Any]", server_name: "str | None") -> None:
+    def __init__(self, sock: "Any", settings: "Tls", server_name: "str | None") -> None:
         context: "Any" = tls.SSLContext(
             tls.PROTOCOL_TLS_CLIENT if server_name else tls.PROTOCOL_TLS_SERVER
         )

@@ -7,7 +7,7 @@ from setwatt.platform.on_micropython import Port
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from setwatt.settings import Line
 
 # From Linux's termbits.h; MicroPython's termios names few of them.
 _SPEEDS = {
@@ -22,7 +22,7 @@ _ROOM_WHEN_WRITABLE = 256
 
 
 class TtyPort(Port):
-    def __init__(self, settings: "dict[str, Any]") -> None:
+    def __init__(self, settings: "Line") -> None:
         super().__init__(open(settings["serial"], "r+b"))
         try:
             self._configure(settings)
@@ -32,7 +32,7 @@ class TtyPort(Port):
         self._poller = select.poll()
         self._poller.register(self.device, select.POLLOUT)
 
-    def _configure(self, settings: "dict[str, Any]") -> None:
+    def _configure(self, settings: "Line") -> None:
         characters = termios.tcgetattr(self.device.fileno())[6]
         characters[_VMIN] = characters[_VTIME] = 0  # a read returns what has arrived
         control = _CS8_CREAD_CLOCAL | _PARITY[settings["parity"]]

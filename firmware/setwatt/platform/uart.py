@@ -10,6 +10,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from setwatt.settings import Line
+
 # An ESP32's write blocks while its buffer is full, so no more is handed over than fits. The
 # longest DNP3 or Modbus frame is still one piece, with no gap in it.
 PIECE_BYTES = 320
@@ -23,7 +25,7 @@ _STDIO_PIECE_BYTES = 32  # standard output has no buffer but the hardware's
 class UartStream(Stream):
     """`direction` is the pin that turns an RS-485 driver on, or None."""
 
-    def __init__(self, port: "Any", settings: "dict[str, Any]", direction: "Any") -> None:
+    def __init__(self, port: "Any", settings: "Line", direction: "Any") -> None:
         super().__init__(port, "UART %d" % settings["serial"])
         self._settings = settings
         self._direction = direction
@@ -54,7 +56,7 @@ class UartStream(Stream):
             self._direction.value(0)  # a driver left on would jam the whole bus
 
 
-def open_uart(settings: "dict[str, Any]") -> Stream:
+def open_uart(settings: "Line") -> Stream:
     """`settings` has a line's keys, and the pins `tx`, `rx` and perhaps `direction`.
 
     UART 0 has no pins to give: it is standard input and output, which a board also offers on USB.
@@ -67,7 +69,7 @@ def open_uart(settings: "dict[str, Any]") -> Stream:
     return UartStream(port, settings, direction)
 
 
-def open_rs485(settings: "dict[str, Any]") -> Stream:
+def open_rs485(settings: "Line") -> Stream:
     """A Linux port whose kernel driver raises RTS while it sends."""
     if MICROPYTHON:
         raise OSError("rs485 = true needs the cpython runtime, or a board")

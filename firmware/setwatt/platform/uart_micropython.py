@@ -10,7 +10,7 @@ from setwatt.platform.on_micropython import Port
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from setwatt.settings import Line
 
 _PARITY = {"none": None, "even": 0, "odd": 1}
 _RECEIVE_BUFFER_BYTES = 1024
@@ -52,7 +52,7 @@ class StdioPort(Port):
         """Standard input stays open."""
 
 
-def open_port(settings: "dict[str, Any]", send_buffer_bytes: int) -> "tuple[Port, Pin | None]":
+def open_port(settings: "Line", send_buffer_bytes: int) -> "tuple[Port, Pin | None]":
     if settings["serial"] == 0:
         return StdioPort(), None
     try:

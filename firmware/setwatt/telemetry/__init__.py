@@ -1,1 +1,1 @@
-"""Records, batches, signatures and the spool."""
+"""What a record and a batch are."""

@@ -1,4 +1,4 @@
-"""A batch's payload: "Batch" in docs/formats.md. Nothing here does I/O.
+"""A batch's payload: "Batch" in docs/reference/formats.md. Nothing here does I/O.
 
 signer = Signer(read_private_key("keys/site-1.key"))
 units = [unit_part("g1", terms, records[0].time_s, records)]
@@ -6,12 +6,13 @@ message, digest = sign_batch("site-1", signer, chain=bytes(8), sequence=0, units
 message, digest = sign_batch("site-1", signer, chain=bytes(8), sequence=1, previous=digest)
 """
 
-from setwatt.telemetry import cbor, columns, cose
-from setwatt.telemetry.hashes import sha256
+from setwatt.codec import cbor, cose
+from setwatt.codec.hashes import sha256
+from setwatt.telemetry import columns
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Mapping, Sequence
     from typing import Any
 
     from setwatt.platform.signer import Signer
@@ -44,7 +45,7 @@ _TERMS = ("rules", "response_kw_per_min", "low_kw", "high_kw", "storage")
 
 def unit_part(
     unit_id: str,
-    terms: "dict[str, Any]",
+    terms: "Mapping[str, Any]",
     running_since_s: int,
     records: "Sequence[Sequence[int]]",
     figures: "Sequence[Any]" = (),

@@ -1,4 +1,4 @@
-"""A unit's records as delta-coded varints: "Units" in docs/formats.md."""
+"""A unit's records as delta-coded varints: "Units" in docs/reference/formats.md."""
 
 from setwatt.telemetry.record import RECORD_SECONDS
 

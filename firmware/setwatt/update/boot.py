@@ -12,16 +12,14 @@ from setwatt.update.slots import Slots
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from setwatt.settings import Config
 
 CONFIG = "config.json"
 CERTIFICATES = "certificates"
-# An update never moves these, so the chain and its key outlast every update and rollback.
-_FIXED = ("id", "keys", "state")
 _MAX_REASON_CHARACTERS = 300
 
 
-def launch(installed: "dict[str, Any]", slots_folder: str, entry: str) -> bool:
+def launch(installed: "Config", slots_folder: str, entry: str) -> bool:
     """Call `run(config, slots_folder)` in the module `entry`. True if a restart is wanted."""
     slots = Slots(slots_folder)
     try:
@@ -51,14 +49,14 @@ def has_trial(slots_folder: str) -> bool:
         return False
 
 
-def config_in_force(installed: "dict[str, Any]", slots_folder: str) -> "dict[str, Any]":
+def config_in_force(installed: "Config", slots_folder: str) -> "Config":
     slots = Slots(slots_folder)
     return _config_of(slots.path_of(slots.record["active"]), installed)
 
 
-def read_config(path: str) -> "dict[str, Any]":
+def read_config(path: str) -> "Config":
     try:
-        config: "dict[str, Any]" = json.loads(files.read(path))
+        config: "Config" = json.loads(files.read(path))
     except (OSError, ValueError) as error:
         cause = files.reason(error) if isinstance(error, OSError) else "it is not JSON"
         raise StartupError("%s cannot be read: %s. Install the site again." % (path, cause))
@@ -74,7 +72,7 @@ def _is_startup_error(error: BaseException) -> bool:
     return type(error).__name__ == "StartupError"  # a slot's code has its own copy of the class
 
 
-def _config_of(folder: "str | None", installed: "dict[str, Any]") -> "dict[str, Any]":
+def _config_of(folder: "str | None", installed: "Config") -> "Config":
     if not folder:
         return installed
     if not files.is_folder(folder + "/" + CERTIFICATES):
@@ -82,7 +80,9 @@ def _config_of(folder: "str | None", installed: "dict[str, Any]") -> "dict[str, 
     config = installed
     if files.exists(folder + "/" + CONFIG):
         config = read_config(folder + "/" + CONFIG)
-        config["gateway"].update({key: installed["gateway"][key] for key in _FIXED})
+        # An update never moves these, so the chain and its key outlast every update and rollback.
+        for key in ("id", "keys", "state"):
+            config["gateway"][key] = installed["gateway"][key]
         config["installed"] = installed.get("installed")
     for role, tls, key in tls_files(config):
         path = "%s/%s/%s" % (folder, CERTIFICATES, role)

@@ -1,4 +1,4 @@
-"""Reads a bundle a piece at a time. docs/updates.md specifies the format.
+"""Reads a bundle a piece at a time. docs/guides/updates.md specifies the format.
 
     MAGIC, the manifest's length (2 bytes), the manifest (JSON), its signature (64 bytes), the body
 
@@ -11,13 +11,15 @@ import binascii
 import hashlib
 import json
 
+from setwatt.codec.es256_verify import verify
+from setwatt.codec.hashes import hmac_sha256, sha256
 from setwatt.platform import files, imports, runtime
-from setwatt.telemetry.es256_verify import verify
-from setwatt.telemetry.hashes import hmac_sha256, sha256
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+    from setwatt.settings import Config
 
 MAGIC = b"setwatt\x01"
 MAX_BUNDLE_BYTES = {"board": 512 * 1024, "linux": 8 * 1024 * 1024}
@@ -35,7 +37,7 @@ class RefusedError(Exception):
     """The bundle is not taken. The message names the cause and the mend."""
 
 
-def target_of(config: "dict[str, Any]") -> str:
+def target_of(config: "Config") -> str:
     return "board" if config.get("board") else "linux"
 
 

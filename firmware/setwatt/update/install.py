@@ -20,10 +20,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from setwatt.settings import Config, GatewaySettings
     from setwatt.update.slots import Slots
 
 
-async def install(path: str, config: "dict[str, Any]", slots: "Slots") -> "dict[str, Any]":
+async def install(path: str, config: "Config", slots: "Slots") -> "dict[str, Any]":
     """The manifest, once the spare slot is whole. Raises RefusedError or OSError."""
     if files.size(path) > MAX_BUNDLE_BYTES[target_of(config)]:
         raise RefusedError("it is over %d KiB" % (MAX_BUNDLE_BYTES[target_of(config)] >> 10))
@@ -49,7 +50,7 @@ async def install(path: str, config: "dict[str, Any]", slots: "Slots") -> "dict[
     return bundle.manifest
 
 
-def _read_enrolment(gateway: "dict[str, Any]") -> "tuple[bytes, bytes]":
+def _read_enrolment(gateway: "GatewaySettings") -> "tuple[bytes, bytes]":
     path = "%s/%s.update" % (gateway["keys"], gateway["id"])
     try:
         enrolment = json.loads(files.read(path))
@@ -58,7 +59,7 @@ def _read_enrolment(gateway: "dict[str, Any]") -> "tuple[bytes, bytes]":
         raise RefusedError("%s is missing or damaged; see `setwatt bundle --enrol`" % path)
 
 
-def _check_manifest(manifest: "dict[str, Any]", config: "dict[str, Any]", last_serial: int) -> None:
+def _check_manifest(manifest: "dict[str, Any]", config: "Config", last_serial: int) -> None:
     if manifest["gateway"] != config["gateway"]["id"]:
         raise RefusedError("it is for the gateway %s" % manifest["gateway"])
     if manifest["target"] != target_of(config):
@@ -78,7 +79,7 @@ def _check_manifest(manifest: "dict[str, Any]", config: "dict[str, Any]", last_s
         )
 
 
-def _check_roles(paths: "list[str]", config: "dict[str, Any]") -> None:
+def _check_roles(paths: "list[str]", config: "Config") -> None:
     used = [CERTIFICATES + "/" + role for role, _, _ in tls_files(config)]
     for path in paths:
         if part_of(path) == CERTIFICATES and path not in used:

@@ -7,9 +7,9 @@ from filling the disk: what makes a bundle trusted is its own signature.
 import json
 
 from setwatt import VERSION
+from setwatt.codec import cbor
+from setwatt.codec.cose import open_mac0
 from setwatt.platform import files, runtime
-from setwatt.telemetry import cbor
-from setwatt.telemetry.cose import open_mac0
 from setwatt.update import CHUNK_TOPIC, STATUS_TOPIC, SUFFIX, waiting_bundles
 from setwatt.update.bundle import MAX_BUNDLE_BYTES, is_safe_name, target_of
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from setwatt_host.atomic_files import write_private
 from setwatt_host.cli.output import json_option, note, print_json
 from setwatt_host.errors import InputError
-from setwatt_host.private_files import write_private
 
 if TYPE_CHECKING:
     from setwatt_host.provision.bundle import Only, Target

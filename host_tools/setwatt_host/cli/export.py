@@ -7,7 +7,7 @@ from setwatt_host.cli.output import json_option, print_json, printable, utc_text
 from setwatt_host.errors import InputError
 
 if TYPE_CHECKING:
-    from setwatt_host.ingest.traces import StoredTrace
+    from setwatt_host.store.traces import StoredTrace
 
 # A clock that was once years out would otherwise fill the disk with empty rows.
 _MOST_EMPTY_HOURS = 366 * 24
@@ -45,7 +45,7 @@ def command(
     """
     from setwatt_host.cli.trace_options import print_notes, refuse_to_overwrite
     from setwatt_host.readers import parse_time
-    from setwatt_host.readers.sources import is_store
+    from setwatt_host.trace_sources import is_store
 
     from_s = None if start is None else parse_time(start, time_zone, "--from")
     to_s = None if end is None else parse_time(end, time_zone, "--to")
@@ -64,9 +64,9 @@ def command(
 def _write_trace(
     db: str, gateway: str | None, unit: str | None, from_s: int | None, to_s: int | None, out: Path
 ) -> tuple[int, tuple[str, ...]]:
-    from setwatt_host.ingest.traces import stored_trace
     from setwatt_host.readers import write_trace
-    from setwatt_host.readers.sources import between
+    from setwatt_host.store.traces import stored_trace
+    from setwatt_host.trace_sources import between
 
     trace = stored_trace(db, gateway, unit)
     span = between(trace, from_s, to_s)
@@ -86,9 +86,9 @@ def _refuse_empty_years(trace: "StoredTrace", start_s: int, end_s: int) -> None:
 def _write_events(
     db: str, gateway: str | None, unit: str | None, from_s: int | None, to_s: int | None, out: Path
 ) -> tuple[int, tuple[str, ...]]:
-    from setwatt_host.ingest.batch import TIME_LIMIT_S
-    from setwatt_host.ingest.events import stored_events
     from setwatt_host.readers import replacing, write_csv
+    from setwatt_host.store.events import stored_events
+    from setwatt_host.words import TIME_LIMIT_S
 
     events = stored_events(db, gateway, unit, from_s or 0, TIME_LIMIT_S if to_s is None else to_s)
     rows = [

@@ -8,7 +8,7 @@ import click
 from setwatt_host.cli.output import json_option, note, print_json, print_table
 
 if TYPE_CHECKING:
-    from setwatt_host.ingest.fleet import GatewayHealth
+    from setwatt_host.fleet.overview import GatewayHealth
 
 _HEADINGS = ("Gateway", "State", "Last contact", "Alarms", "Backlog", "Missing", "Lost", "Score")
 _STATES = {True: "online", False: "offline", None: "-"}
@@ -31,9 +31,9 @@ def command(db: str, keys: Path | None, set_aside: bool, as_json: bool) -> None:
     State, alarms, backlog and score are from the gateway's last status, which is unsigned.
     Backlog, missing and lost are counts of batches; the score is the lowest of its units'.
     """
-    from setwatt_host.ingest.fleet import fleet_health
-    from setwatt_host.ingest.set_aside import set_aside_messages
-    from setwatt_host.ingest.words import when
+    from setwatt_host.fleet.overview import fleet_health
+    from setwatt_host.store.set_aside import set_aside_messages
+    from setwatt_host.words import when
 
     refused = set_aside_messages(db)
     if set_aside and as_json:
@@ -50,7 +50,7 @@ def command(db: str, keys: Path | None, set_aside: bool, as_json: bool) -> None:
 
 
 def _row(health: "GatewayHealth") -> tuple[str, ...]:
-    from setwatt_host.ingest.words import duration
+    from setwatt_host.words import duration
 
     heard_s = health.last_contact_s
     names = [alarm["name"][:32] for alarm in health.alarms]

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
+from setwatt_host.atomic_files import write_private
 from setwatt_host.cli.output import json_option, note, print_json
-from setwatt_host.private_files import write_private
 
 
 @click.command(epilog="Example: setwatt image my-site/site.toml --out site-1.img")

@@ -11,7 +11,7 @@ from setwatt_host.cli.broker_options import broker_options
 from setwatt_host.cli.output import printable, utc_text
 from setwatt_host.cli.store_options import keys_option
 from setwatt_host.errors import InputError
-from setwatt_host.site.fields import check_name_option
+from setwatt_host.names import check_name_option
 
 
 @click.command(

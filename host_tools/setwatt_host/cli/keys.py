@@ -22,7 +22,7 @@ def command() -> None:
 @json_option
 def list_command(keys: Path, db: str | None, as_json: bool) -> None:
     """Show each key's fingerprint and state."""
-    from setwatt_host.ingest.key_changes import list_keys
+    from setwatt_host.fleet.key_changes import list_keys
 
     listed = list_keys(keys, db)
     if as_json:
@@ -41,7 +41,7 @@ def add(files: tuple[Path, ...], keys: Path, replace_secret: bool) -> None:
 
     An ID.secret beside the file is copied too: ingest needs it to send receipts.
     """
-    from setwatt_host.ingest.key_changes import add_keys
+    from setwatt_host.fleet.key_changes import add_keys
 
     for file in files:
         added = ", ".join(key.fingerprint for key in add_keys(keys, file, replace_secret))
@@ -66,7 +66,7 @@ def revoke(
     before: str | None,
 ) -> None:
     """Stop trusting one key of a gateway, or all of them."""
-    from setwatt_host.ingest.key_changes import revoke_keys
+    from setwatt_host.fleet.key_changes import revoke_keys
     from setwatt_host.readers import parse_time
 
     if before is not None and keep is None:
@@ -91,7 +91,7 @@ def rotate(gateway: str, keys: Path) -> None:
 
     The gateway signs a handover with the old key, so ingest needs nothing new.
     """
-    from setwatt_host.ingest.key_changes import rotate_key
+    from setwatt_host.fleet.key_changes import rotate_key
 
     key = rotate_key(keys, gateway)
     click.echo(f"{gateway}: new key {key.fingerprint}. The gateway hands over at its next batch.")

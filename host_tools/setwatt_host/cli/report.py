@@ -14,7 +14,7 @@ from setwatt_host.cli.trace_options import (
     trace_argument,
 )
 from setwatt_host.errors import InputError
-from setwatt_host.readers.sources import is_store
+from setwatt_host.trace_sources import is_store
 from setwatt_host.words import share_text
 
 if TYPE_CHECKING:

@@ -5,16 +5,15 @@ from pathlib import Path
 
 import click
 
-from setwatt.control.states import AGC_STATE_NAMES
+from setwatt.control.states import AGC_STATE_NAMES, POWERS
 from setwatt.mqtt.commands import MAX_LIFETIME_MS
 from setwatt_host.broker import Broker
 from setwatt_host.cli.broker_options import broker_options
 from setwatt_host.cli.output import json_option, print_json
 from setwatt_host.errors import InputError
-from setwatt_host.keys import read_secret
-from setwatt_host.site.fields import MAX_MW, check_name_option, thousandths
-
-_POWERS = ("setpoint", "basepoint", "assignment", "regulation")
+from setwatt_host.keys.gateway_keys import read_secret
+from setwatt_host.names import check_name_option
+from setwatt_host.site.fields import MAX_MW, thousandths
 
 
 @click.command(
@@ -55,12 +54,12 @@ def command(
     **megawatts: float | None,
 ) -> None:
     """Sign a setpoint and send it to a gateway over MQTT."""
-    from setwatt_host.commands import CommandSender, command_topic, sign_command
+    from setwatt_host.signed_commands import CommandSender, command_topic, sign_command
 
     check_name_option("--gateway", gateway)
     if unit is not None:
         check_name_option("--unit", unit)
-    orders = {name: _kilowatts(name, mw) for name in _POWERS if (mw := megawatts[name]) is not None}
+    orders = {name: _kilowatts(name, mw) for name in POWERS if (mw := megawatts[name]) is not None}
     if agc_state:
         orders["agc_state"] = AGC_STATE_NAMES.index(agc_state)
     if not orders:

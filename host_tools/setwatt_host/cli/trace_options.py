@@ -12,8 +12,8 @@ import click
 from setwatt_host.cli.output import note, printable
 from setwatt_host.errors import InputError
 from setwatt_host.readers import FileOptions, TraceOptions, parse_time
-from setwatt_host.readers.sources import between, open_trace
 from setwatt_host.trace import TraceSource
+from setwatt_host.trace_sources import between, open_trace
 
 Command = Callable[..., None]
 

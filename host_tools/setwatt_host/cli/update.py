@@ -68,7 +68,7 @@ def install(site_path: Path, bundle_path: Path, timeout: int, as_json: bool) -> 
 @json_option
 def send(site_path: Path, bundle_path: Path, broker: Broker, timeout: int, as_json: bool) -> None:
     """Update a gateway over MQTT."""
-    from setwatt_host.keys import read_secret
+    from setwatt_host.keys.gateway_keys import read_secret
     from setwatt_host.provision.delivery import MqttDelivery, read_bundle
     from setwatt_host.site.load import load_site
 

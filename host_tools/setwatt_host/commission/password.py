@@ -8,8 +8,8 @@ from pathlib import Path
 
 from setwatt.console.access import MAX_ITERATIONS, PASSWORD_SUFFIX, PASSWORD_VERSION
 from setwatt.console.editor import MAX_LINE
+from setwatt_host.atomic_files import write_private
 from setwatt_host.errors import InputError
-from setwatt_host.private_files import write_private
 from setwatt_host.site.model import Site
 
 MIN_LENGTH = 8

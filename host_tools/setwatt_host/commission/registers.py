@@ -64,13 +64,14 @@ class RegisterReader:
         return client
 
     def _open_port(self) -> ModbusSerialClient:
-        section = self._section
+        section, line = self._section, self._section.serial_line()
+        assert line
         client = ModbusSerialClient(
             self._port,
             baudrate=section.baud,
             parity=section.parity[0].upper(),
             stopbits=section.stop_bits,
-            timeout=(section.timeout_ms + transmit_ms(section.serial_line() or {}, 32)) / 1000,
+            timeout=(section.timeout_ms + transmit_ms(line, 32)) / 1000,
             retries=1,
         )
         if not client.connect() or client.socket is None:

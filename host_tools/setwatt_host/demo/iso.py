@@ -10,7 +10,7 @@ from py1815.master import controls
 from py1815.master.association import Exchange, MasterAssociation
 
 from setwatt_host.broker import Broker
-from setwatt_host.commands import CommandSender, command_topic, sign_command
+from setwatt_host.signed_commands import CommandSender, command_topic, sign_command
 
 _ANALOG_OUTPUTS = {"setpoint": 0, "basepoint": 1, "assignment": 2}
 _POINTS_PER_UNIT = 32

@@ -11,14 +11,14 @@ from setwatt_host.demo.play import Moment, play
 from setwatt_host.demo.registers import RegisterBank
 from setwatt_host.demo.stage import Cast, set_stage
 from setwatt_host.errors import InputError
-from setwatt_host.ingest.fleet import fleet_health
-from setwatt_host.ingest.traces import stored_trace
+from setwatt_host.fleet.overview import fleet_health
 from setwatt_host.readers import Signal, write_trace
-from setwatt_host.readers.sources import between
 from setwatt_host.report import Store, write_report
 from setwatt_host.sim import iso, units
 from setwatt_host.site.control import ControlKeys
+from setwatt_host.store.traces import stored_trace
 from setwatt_host.trace import Trace
+from setwatt_host.trace_sources import between
 from setwatt_host.verify import Verification, verify_store
 
 HOUR_S = 3600

@@ -17,7 +17,7 @@ from setwatt_host.demo.conductor import Conductor
 from setwatt_host.demo.folder import GATEWAY_ID, DemoFolder
 from setwatt_host.demo.iso import Dnp3Master, MqttDispatcher
 from setwatt_host.demo.registers import RegisterBank, RegisterServer
-from setwatt_host.keys import generate_keys, read_secret
+from setwatt_host.keys.gateway_keys import generate_keys, read_secret
 from setwatt_host.launch import firmware_command
 from setwatt_host.site.control import ControlKeys
 from setwatt_host.site.load import load_site

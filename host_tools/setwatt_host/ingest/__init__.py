@@ -1,1 +1,1 @@
-"""Collects signed batches from a broker into a store, and reads them back."""
+"""The service that takes signed batches from a broker into a store, and receipts them."""

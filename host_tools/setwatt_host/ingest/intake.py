@@ -5,17 +5,17 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from setwatt_host.batches.envelope import MAX_BATCH_BYTES, MalformedBatch
+from setwatt_host.batches.payload import Batch, read_batch
 from setwatt_host.errors import InputError
-from setwatt_host.ingest.batch import Batch, read_batch
-from setwatt_host.ingest.database import Database
-from setwatt_host.ingest.envelope import MAX_BATCH_BYTES, MalformedBatch
-from setwatt_host.ingest.index import stored_handovers
-from setwatt_host.ingest.key_folder import is_gateway_id
-from setwatt_host.ingest.set_aside import STRANGERS, Refusal
-from setwatt_host.ingest.status import StatusUpdate, read_status
-from setwatt_host.ingest.store import Group
-from setwatt_host.ingest.trust import Fault, Trust
-from setwatt_host.keys import read_secret
+from setwatt_host.ingest.commit import Group
+from setwatt_host.keys.folder import is_gateway_id
+from setwatt_host.keys.gateway_keys import read_secret
+from setwatt_host.keys.trust import Fault, Trust
+from setwatt_host.store.database import Database
+from setwatt_host.store.index import stored_handovers
+from setwatt_host.store.set_aside import STRANGERS, Refusal
+from setwatt_host.store.status import StatusUpdate, read_status
 
 
 class Message(NamedTuple):

@@ -18,9 +18,9 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from setwatt.links.backoff import Backoff
+from setwatt_host.batches.envelope import MAX_BATCH_BYTES
 from setwatt_host.broker import Broker
 from setwatt_host.errors import InputError
-from setwatt_host.ingest.envelope import MAX_BATCH_BYTES
 from setwatt_host.ingest.intake import Message
 
 MAX_WAITING_BYTES = 32 << 20

@@ -8,10 +8,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from setwatt_host.errors import CheckError, InputError
-from setwatt_host.ingest.database import Location
-from setwatt_host.ingest.fleet import GatewayHealth, fleet_health
+from setwatt_host.fleet.overview import GatewayHealth, fleet_health
 from setwatt_host.ingest.service import Ingest
-from setwatt_host.ingest.set_aside import REASONS
+from setwatt_host.store.database import Location
+from setwatt_host.store.set_aside import REASONS
 
 
 class _IngestCollector(Collector):

@@ -1,4 +1,4 @@
-"""Receipts (docs/formats.md, "Receipt"): what lets a gateway forget its batches."""
+"""Receipts (docs/reference/formats.md, "Receipt"): what lets a gateway forget its batches."""
 
 import hmac
 from typing import NamedTuple

@@ -8,19 +8,19 @@ from pathlib import Path
 
 from setwatt_host.broker import Broker
 from setwatt_host.errors import InputError
-from setwatt_host.ingest.database import (
+from setwatt_host.ingest.commit import Outcome, commit_group
+from setwatt_host.ingest.intake import Intake, Message
+from setwatt_host.ingest.listener import Listener
+from setwatt_host.ingest.receipt import Receipt
+from setwatt_host.keys.folder import check_folder
+from setwatt_host.store.database import (
     Database,
     Location,
     StoreBusy,
     StoreUnavailable,
     is_postgresql,
 )
-from setwatt_host.ingest.intake import Intake, Message
-from setwatt_host.ingest.key_folder import check_folder
-from setwatt_host.ingest.listener import Listener
-from setwatt_host.ingest.receipt import Receipt
-from setwatt_host.ingest.schema import open_store
-from setwatt_host.ingest.store import Outcome, commit_group
+from setwatt_host.store.schema import open_store
 
 # A group is whatever came while the last one was committed, so a lone batch waits for nothing.
 _GROUP_MESSAGES = 500

@@ -1,4 +1,4 @@
-"""Scores and settlements under PJM's, NYISO's and ISO-NE's rules. See docs/settlement.md."""
+"""Scores and settlements under PJM's, NYISO's and ISO-NE's rules. See settlement.md."""
 
 from setwatt_host.markets.bids import read_bids
 from setwatt_host.markets.options import Options

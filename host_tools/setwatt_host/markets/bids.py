@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
-from setwatt_host.markets.cells import has_times, required_decimals
 from setwatt_host.markets.money import ZERO
+from setwatt_host.markets.required_cells import has_times, required_decimals
 from setwatt_host.readers import EASTERN, TIME_COLUMNS, Column, FileOptions, read_table, read_times
 
 _COLUMNS = [

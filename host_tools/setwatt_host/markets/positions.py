@@ -5,9 +5,9 @@ from dataclasses import astuple, dataclass, fields
 from decimal import Decimal
 from pathlib import Path
 
-from setwatt_host.markets.cells import required_decimals, required_names
 from setwatt_host.markets.grid import HOUR_S
 from setwatt_host.markets.money import LARGEST, ONE, ZERO
+from setwatt_host.markets.required_cells import required_decimals, required_names
 from setwatt_host.readers import EASTERN, TIME_COLUMNS, Column, FileOptions, read_table, read_times
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from setwatt_host.errors import InputError
-from setwatt_host.markets.cells import has_times
 from setwatt_host.markets.grid import FIVE_MINUTES_S, HOUR_S
 from setwatt_host.markets.money import LARGEST
 from setwatt_host.markets.prices import Prices, Quote, Series, Step
+from setwatt_host.markets.required_cells import has_times
 from setwatt_host.readers import (
     EASTERN,
     TIME_COLUMNS,

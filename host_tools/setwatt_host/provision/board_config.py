@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from setwatt.settings import Config, Line
 from setwatt.update.bundle import MAX_BUNDLE_BYTES
 from setwatt_host.errors import InputError
 from setwatt_host.provision.micropython_file import STOCK_OFFSET
 from setwatt_host.site.board import BoardSection
-from setwatt_host.site.fields import Address, SerialKeys, Settings
+from setwatt_host.site.fields import Address, SerialKeys
 from setwatt_host.site.model import Site
 
 KEYS_FOLDER, STATE_FOLDER = "/keys", "/state"
@@ -18,7 +19,7 @@ SLOT_BYTES = 1024 * 1024
 RESERVED_BYTES = 3 * SLOT_BYTES + MAX_BUNDLE_BYTES["board"]
 # lwIP's default, which the stock firmware keeps.
 _MOST_SOCKETS = 10
-_BUILT_IN_CONSOLE = {"serial": 0, "baud": 115200, "parity": "none", "stop_bits": 1}
+_BUILT_IN_CONSOLE: Line = {"serial": 0, "baud": 115200, "parity": "none", "stop_bits": 1}
 
 
 def board_of(site: Site) -> BoardSection:
@@ -29,18 +30,19 @@ def flash_bytes(site: Site) -> int:
     return int(board_of(site).hardware()["flash_mb"]) * 2**20
 
 
-def compile_for_board(site: Site) -> Settings:
+def compile_for_board(site: Site) -> Config:
     """Its TLS paths are still the host's. Raises InputError for what is certainly wrong."""
     _check_serial_ports(site)
     _check_addresses(site)
     board = board_of(site)
-    config = site.compile() | {"board": board.compile()}
+    config = site.compile()
+    config["board"] = board.compile()
     config["gateway"] |= {
         "keys": KEYS_FOLDER,
         "state": STATE_FOLDER,
         "spool_bytes": _spool_bytes(site),
     }
-    config["console"]["line"] = config["console"]["line"] or dict(_BUILT_IN_CONSOLE)
+    config["console"]["line"] = config["console"]["line"] or _BUILT_IN_CONSOLE.copy()
     for table in _dicts(config):
         if table.get("serial") in (1, 2):
             uart = f"uart{table['serial']}"
@@ -132,7 +134,7 @@ def _addresses(site: Site) -> Iterator[tuple[str, Address]]:
         yield "mqtt.url", Address(site.mqtt.url.host, site.mqtt.url.port)
 
 
-def _dicts(node: Any) -> Iterator[Settings]:
+def _dicts(node: Any) -> Iterator[dict[str, Any]]:
     if isinstance(node, dict):
         yield node
     if isinstance(node, dict | list):

@@ -10,10 +10,10 @@ from tempfile import TemporaryDirectory
 
 import setwatt
 from setwatt.certificates import tls_files
+from setwatt.settings import Config
 from setwatt.update.boot import CERTIFICATES, CONFIG
 from setwatt_host.errors import CheckError
-from setwatt_host.provision import ESP32_FOLDER
-from setwatt_host.site.fields import Settings
+from setwatt_host.launch import ESP32_FOLDER
 from setwatt_host.site.model import Site
 
 Files = dict[str, bytes]
@@ -22,7 +22,9 @@ _FIRMWARE = Path(setwatt.__file__).parent
 _LINUX_ONLY = (
     "*_cpython.py",
     "setwatt/__main__.py",
+    "setwatt/settings.py",
     "platform/service.py",
+    "service/linux.py",
     "platform/stepped_clock.py",
     "platform/tty_micropython.py",
     "platform/watchdog.py",
@@ -42,7 +44,7 @@ def board_code() -> Files:
         return dict(zip((name[:-3] + ".mpy" for name in names), compiled, strict=True))
 
 
-def configuration(config: Settings) -> Files:
+def configuration(config: Config) -> Files:
     """config.json and the TLS files that it names. It then names them as a board has them."""
     config = json.loads(json.dumps(config))
     files = {}

@@ -13,16 +13,16 @@ from typing import Any
 import cbor2
 from paho.mqtt.client import Client, MQTTMessage
 
+from setwatt.codec.cose import seal_mac0
 from setwatt.errors import StartupError
-from setwatt.telemetry.cose import seal_mac0
 from setwatt.update import CHUNK_TOPIC, STATUS_TOPIC, SUFFIX
 from setwatt.update.bundle import MAGIC, MAX_BUNDLE_BYTES
 from setwatt.update.receiver import PROTOCOL_VERSION
 from setwatt.update.slots import Slots
+from setwatt_host.atomic_files import write_private
 from setwatt_host.broker import Broker
-from setwatt_host.commands import CommandSender
 from setwatt_host.errors import CheckError, InputError
-from setwatt_host.private_files import write_private
+from setwatt_host.signed_commands import CommandSender
 
 # With its envelope and topic, a chunk stays within the 4 KiB that a gateway reads.
 CHUNK_BYTES = 3072

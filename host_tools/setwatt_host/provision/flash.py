@@ -12,8 +12,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from setwatt.update.boot import CONFIG
+from setwatt_host.atomic_files import write_private
 from setwatt_host.errors import CheckError
-from setwatt_host.private_files import write_private
 from setwatt_host.provision import littlefs_image
 from setwatt_host.provision.board_config import flash_bytes
 from setwatt_host.provision.contents import Files

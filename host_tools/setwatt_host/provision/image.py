@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from setwatt.update import slots
 from setwatt_host.errors import InputError
-from setwatt_host.provision import ESP32_FOLDER, contents, littlefs_image
+from setwatt_host.launch import ESP32_FOLDER
+from setwatt_host.provision import contents, littlefs_image
 from setwatt_host.provision.board_config import (
     RESERVED_BYTES,
     SLOT_BYTES,

@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from setwatt_host.atomic_files import write_private
 from setwatt_host.errors import InputError
-from setwatt_host.private_files import write_private
 from setwatt_host.site.fields import TlsKeys
 from setwatt_host.site.load import load_site
 from setwatt_host.site.model import Site

@@ -12,9 +12,9 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.asymmetric.utils import decode_dss_signature
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
+from setwatt_host.atomic_files import write_private
 from setwatt_host.errors import InputError
-from setwatt_host.keys import private_pem
-from setwatt_host.private_files import write_private
+from setwatt_host.keys.gateway_keys import private_pem
 from setwatt_host.site.model import Site
 
 ENROLMENT_VERSION = 1

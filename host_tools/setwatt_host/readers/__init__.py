@@ -1,11 +1,11 @@
-"""One reading layer for signals, traces, prices, bids and statements. See docs/files.md."""
+"""One reading layer for signals, traces, prices, bids and statements. See files.md."""
 
+from setwatt_host.progress import Progress
+from setwatt_host.readers.columns import Table
+from setwatt_host.readers.find_table import read_table
 from setwatt_host.readers.header import Column
 from setwatt_host.readers.options import FileOptions, TraceOptions
-from setwatt_host.readers.progress import Progress
 from setwatt_host.readers.signals import Signal, read_signal
-from setwatt_host.readers.table import Table
-from setwatt_host.readers.tables import read_table
 from setwatt_host.readers.times import TIME_COLUMNS, Times, parse_time, read_times
 from setwatt_host.readers.traces import read_trace
 from setwatt_host.readers.writing import replacing, write_csv, write_trace

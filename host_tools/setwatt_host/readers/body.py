@@ -10,10 +10,10 @@ import numpy as np
 from setwatt_host.errors import InputError
 from setwatt_host.readers import limits
 from setwatt_host.readers.cells import Cells, as_cells, quoted
+from setwatt_host.readers.columns import Field, Table
 from setwatt_host.readers.header import key, split_unit
 from setwatt_host.readers.options import FileOptions
-from setwatt_host.readers.sheet import Block, Row, Sheet
-from setwatt_host.readers.table import Field, Table
+from setwatt_host.readers.raw_rows import Block, Row, Sheet
 from setwatt_host.words import counted
 
 _RUN = 512

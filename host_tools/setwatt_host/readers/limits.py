@@ -1,4 +1,4 @@
-"""The most that is read. docs/files.md states the same figures."""
+"""The most that is read. docs/reference/files.md states the same figures."""
 
 MIB = 1024 * 1024
 

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from setwatt_host.readers.columns import Table
 from setwatt_host.readers.header import key
-from setwatt_host.readers.table import Table
 from setwatt_host.trace import Flags
 
 _GOOD = re.compile(r"|good.*|ok|valid|normal")

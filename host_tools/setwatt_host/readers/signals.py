@@ -9,12 +9,12 @@ import numpy as np
 from setwatt_host.errors import InputError
 from setwatt_host.readers.body import Header, is_value
 from setwatt_host.readers.cells import Integers, as_cells, quoted
-from setwatt_host.readers.grid import on_grid
+from setwatt_host.readers.columns import Field, Table
+from setwatt_host.readers.find_table import check_column_names, find_table
 from setwatt_host.readers.header import Column, key, match_columns
 from setwatt_host.readers.options import FileOptions
-from setwatt_host.readers.sheet import Row
-from setwatt_host.readers.table import Field, Table
-from setwatt_host.readers.tables import check_column_names, find_table
+from setwatt_host.readers.raw_rows import Row
+from setwatt_host.readers.resampling import on_grid
 from setwatt_host.readers.times import TIME_COLUMNS, read_stamps, read_times, time_column, wall_zone
 from setwatt_host.readers.zones import DAY_MS, EASTERN, offsets_ms
 from setwatt_host.trace import Floats

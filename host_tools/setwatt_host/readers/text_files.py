@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import TextIO
 
 from setwatt_host.errors import InputError
+from setwatt_host.progress import Progress
 from setwatt_host.readers import limits
 from setwatt_host.readers.options import FileOptions
-from setwatt_host.readers.progress import Progress
-from setwatt_host.readers.sheet import Block, Row, Sheet, check_row_count
+from setwatt_host.readers.raw_rows import Block, Row, Sheet, check_row_count
 
 _SEPARATORS = ",;\t|"
 # UTF-32's mark begins with UTF-16's, so it goes first.

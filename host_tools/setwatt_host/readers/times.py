@@ -10,9 +10,9 @@ import numpy as np
 
 from setwatt_host.errors import InputError
 from setwatt_host.readers.cells import CellError, Integers, as_cells, quoted
+from setwatt_host.readers.columns import Table
 from setwatt_host.readers.header import Column, key
 from setwatt_host.readers.stamps import Stamps, parse_stamps
-from setwatt_host.readers.table import Table
 from setwatt_host.readers.zones import (
     DAY_MS,
     EASTERN,

@@ -6,14 +6,14 @@ import numpy as np
 
 from setwatt_host.errors import InputError
 from setwatt_host.readers.cells import quoted
-from setwatt_host.readers.grid import on_grid
+from setwatt_host.readers.columns import Table
+from setwatt_host.readers.find_table import read_table
 from setwatt_host.readers.header import Column, key, split_unit
+from setwatt_host.readers.one_unit import UNIT_COLUMN, one_unit
 from setwatt_host.readers.options import TraceOptions
 from setwatt_host.readers.quality import bad_quality, bad_status
-from setwatt_host.readers.table import Table
-from setwatt_host.readers.tables import read_table
+from setwatt_host.readers.resampling import on_grid
 from setwatt_host.readers.times import TIME_COLUMNS, read_times
-from setwatt_host.readers.units import UNIT_COLUMN, one_unit
 from setwatt_host.trace import Flags, Floats, Trace
 from setwatt_host.words import counted
 

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from setwatt_host.errors import InputError
+from setwatt_host.progress import Progress
 from setwatt_host.readers import limits
 from setwatt_host.readers.cells import quoted
 from setwatt_host.readers.options import FileOptions
-from setwatt_host.readers.progress import Progress
-from setwatt_host.readers.sheet import Block, Row, Sheet, check_row_count
+from setwatt_host.readers.raw_rows import Block, Row, Sheet, check_row_count
 
 # Excel counts days from 1900, so it saves 24:00:00 as a moment in that January.
 _SERIAL_DAY_ZERO = datetime(1899, 12, 31)

@@ -1,9 +1,8 @@
 """Writing files: never half of one, and with users' text kept as text."""
 
 import csv
+import io
 import math
-import os
-import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
@@ -13,8 +12,9 @@ from typing import TextIO
 
 import numpy as np
 
+from setwatt_host.atomic_files import replacing_bytes
 from setwatt_host.errors import InputError
-from setwatt_host.readers.progress import Progress
+from setwatt_host.progress import Progress
 from setwatt_host.trace import Flags, Floats, Trace, TraceSource
 
 _POWERS = ("setpoint_mw", "actual_mw", "basepoint_mw", "assigned_mw")
@@ -31,29 +31,22 @@ def replacing(path: Path | str) -> Iterator[TextIO]:
     path = Path(path)
     if path.exists() and not path.is_file() and not path.is_dir():
         # A pipe or /dev/stdout must be written to, not replaced.
-        with path.open("w", encoding="utf-8", newline="") as file:
-            yield file
+        with path.open("w", encoding="utf-8", newline="") as pipe:
+            yield pipe
         return
     target = path.resolve()
-    temporary = target.with_name(f".setwatt-{secrets.token_hex(6)}.part")
     try:
-        with temporary.open("x", encoding="utf-8", newline="") as file:
-            if target.exists():
-                temporary.chmod(target.stat().st_mode & 0o777)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(target)
+        with replacing_bytes(target) as file:
+            text = io.TextIOWrapper(file, "utf-8", newline="")
+            yield text
+            text.detach()
     except OSError as error:
-        if error.filename not in (None, str(temporary)):
+        if error.filename != str(target):
             raise
         raise InputError(
             f"{path} cannot be written: {error.strerror}. "
             "Check that its folder exists, and has room and permission."
         ) from error
-    finally:
-        if temporary.exists():
-            temporary.unlink()
 
 
 def write_csv(file: TextIO, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,4 +1,4 @@
-"""An ISO's statement set against our own settlement. See docs/checking-pay.md."""
+"""An ISO's statement set against our own settlement. See docs/guides/checking-pay.md."""
 
 from setwatt_host.reconcile.compare import reconcile
 from setwatt_host.reconcile.results import Difference, Quantity, Reconciliation, Unchecked

@@ -23,8 +23,8 @@ from setwatt_host.readers import (
     read_times,
 )
 from setwatt_host.readers.cells import quoted
+from setwatt_host.readers.one_unit import UNIT_COLUMN, one_unit
 from setwatt_host.readers.times import Marks
-from setwatt_host.readers.units import UNIT_COLUMN, one_unit
 from setwatt_host.reconcile.vocabulary import AMOUNT_ALIASES, FIGURES, ITEM_ALIASES, figures_of
 
 # A column of whole numbers has had its zeros trimmed; it was not rounded that far.

@@ -1,4 +1,4 @@
-"""One offline HTML page on how a unit followed and what it earned. See docs/checking-pay.md."""
+"""One offline HTML page on how a unit followed and what it earned. See checking-pay.md."""
 
 from setwatt_host.report.contents import Report
 from setwatt_host.report.page import write_report

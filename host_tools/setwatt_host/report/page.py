@@ -19,7 +19,7 @@ from setwatt_host.report.periods import Period, by_day, by_hour, worst_first
 from setwatt_host.report.series import pack_periods, pack_readings
 from setwatt_host.report.signed import Store
 from setwatt_host.trace import TraceSource
-from setwatt_host.words import heading, share_text
+from setwatt_host.words import duration, heading, share_text
 
 _WORST_SHOWN = 10
 _MOST_TABLE_ROWS = 50
@@ -113,5 +113,5 @@ def _template() -> jinja2.Template:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"heading": heading, "share": share_text}
-    environment.globals["words"] = words
+    environment.globals.update(words=words, duration=duration)
     return environment.from_string(_asset("page.html"))

@@ -3,8 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from setwatt_host.ingest.events import AlarmSpan, Event, stored_alarms, stored_events
-from setwatt_host.ingest.traces import stored_trace
+from setwatt_host.store.events import AlarmSpan, Event, stored_alarms, stored_events
+from setwatt_host.store.traces import stored_trace
 from setwatt_host.verify import Verification
 
 # Shown as spans, from raising to clearing.

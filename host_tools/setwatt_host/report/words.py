@@ -37,12 +37,5 @@ def span(start_s: int, end_s: int) -> str:
     return f"{start} to {end}{clock(end_s)} {last:%Z}"
 
 
-def duration(seconds: float) -> str:
-    for unit, size_s in (("days", 86_400), ("h", 3_600), ("min", 60)):
-        if seconds >= 2 * size_s:
-            return f"{round(seconds / size_s, 1):g} {unit}"
-    return f"{seconds:.0f} s"
-
-
 def spaced(name: str) -> str:
     return name.replace("_", " ")

@@ -9,9 +9,10 @@ import numpy as np
 
 from setwatt.journal import Event, Journal
 from setwatt.platform.clock import Clock
+from setwatt.settings import UnitSettings
 from setwatt.telemetry.record import READING_SECONDS, RECORD_SECONDS, Figure, Record
 from setwatt.unit import Unit
-from setwatt_host.records import records_to_trace
+from setwatt_host.batches.records import records_to_trace
 from setwatt_host.sim.plants import Plant
 from setwatt_host.site.control import ControlKeys
 from setwatt_host.trace import Trace
@@ -56,10 +57,10 @@ class Rig:
         self.clock = VirtualClock((start_s + -start_s % RECORD_SECONDS) * 1000)
         journal = Journal(self.clock)
         journal.listeners.append(self._note)
-        settings = {
+        settings: UnitSettings = {
             "id": "simulated",
             "control": keys.control_settings(),
-            "terms": {"rules": RULES} | keys.market_terms(),
+            "terms": keys.market_terms(RULES),
             "measured": ["actual"],
             "stale_ms": SCAN_MS,
         }

@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
-from setwatt_host.provision import ESP32_FOLDER
-from setwatt_host.site.fields import Address, Section, Settings, parse_address
+from setwatt.settings import BoardSettings
+from setwatt_host.launch import ESP32_FOLDER
+from setwatt_host.site.fields import Address, Section, parse_address
 
 DEFAULT_MODEL = "esp32-s3-devkitc-1"
 _NTP_PORT = 123
@@ -123,7 +124,7 @@ class BoardSection(Section):
         changeable = {"flash_mb", "led", "uart1", "uart2", "ethernet"}
         return profile | self.model_dump(include=changeable, exclude_none=True)
 
-    def compile(self) -> Settings:
+    def compile(self) -> BoardSettings:
         hardware = self.hardware()
         wifi = {"ssid": self.wifi_ssid, "password": self.wifi_password}
         return {

@@ -5,7 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from setwatt_host.site.fields import MAX_MW, Megawatts, Section, Settings, thousandths
+from setwatt.settings import ControlSettings, InitialStepSettings, Terms, TrimSettings
+from setwatt_host.site.fields import MAX_MW, Megawatts, Section, thousandths
 
 LINKS = ("dnp3", "mqtt")
 MAX_FORBIDDEN_REGIONS = 8
@@ -152,7 +153,7 @@ class ControlKeys(Section):
                 points["state_of_charge"] = key
         return points
 
-    def control_settings(self) -> Settings:
+    def control_settings(self) -> ControlSettings:
         range_mw = self.high_mw - self.low_mw
         tolerance_mw = self.follow_tolerance_mw or max(range_mw / 20, 2 * self.deadband_mw)
         return {
@@ -184,8 +185,9 @@ class ControlKeys(Section):
             "charge_permille": self._charge_permille(),
         }
 
-    def market_terms(self) -> Settings:
+    def market_terms(self, rules: str) -> Terms:
         return {
+            "rules": rules,
             "response_kw_per_min": thousandths(self.ramp_mw_per_min),
             "low_kw": thousandths(self.low_mw),
             "high_kw": thousandths(self.high_mw),
@@ -201,7 +203,7 @@ class ControlKeys(Section):
     def _margin_mw(self) -> float:
         return self.initial_step_margin_mw or self.deadband_mw / 5
 
-    def _initial_step(self) -> Settings:
+    def _initial_step(self) -> InitialStepSettings:
         return {
             "margin_kw": max(1, thousandths(self._margin_mw())),
             "small_kw": thousandths(self.initial_step_factor * self.deadband_mw),
@@ -209,7 +211,7 @@ class ControlKeys(Section):
             "hold_ms": thousandths(60 * self.deadband_mw / self.ramp_mw_per_min),
         }
 
-    def _trim(self) -> Settings:
+    def _trim(self) -> TrimSettings:
         default_mw = self.regulation_mw / 2 or (self.high_mw - self.low_mw) / 20
         return {
             "gain_permille": thousandths(self.trim_gain),

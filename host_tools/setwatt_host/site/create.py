@@ -5,8 +5,8 @@ from pathlib import Path
 from string import Template
 
 from setwatt_host.errors import InputError
-from setwatt_host.keys import KEY_SUFFIXES, generate_keys
-from setwatt_host.site.fields import check_name_option
+from setwatt_host.keys.gateway_keys import KEY_SUFFIXES, generate_keys
+from setwatt_host.names import check_name_option
 from setwatt_host.site.load import load_site
 
 

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from setwatt.dnp3 import codes
 from setwatt.dnp3.transport import MAX_FRAGMENT_BYTES
+from setwatt.settings import Dnp3Settings, MasterSettings
 from setwatt_host.site.dnp3_points import PointListKeys
 from setwatt_host.site.fields import (
     Address,
@@ -14,7 +15,6 @@ from setwatt_host.site.fields import (
     Place,
     Section,
     SerialKeys,
-    Settings,
     TlsKeys,
     thousandths,
 )
@@ -124,7 +124,7 @@ class MasterSection(SerialKeys, TlsKeys, PointListKeys):
             return f"{'TLS' if self.ca else 'TCP'} {'on' if self.listen else 'to'} {network}"
         return f"UART {self.serial}" if isinstance(self.serial, int) else str(self.serial)
 
-    def read_only_settings(self, place: Place, unit_ids: list[str]) -> Settings:
+    def read_only_settings(self, place: Place, unit_ids: list[str]) -> MasterSettings:
         return {
             "name": "dnp3-monitor",
             "read_only": True,
@@ -132,8 +132,8 @@ class MasterSection(SerialKeys, TlsKeys, PointListKeys):
             "select_timeout_ms": 0,
             "max_commands": 0,
             "description": self._description(),
-            "listen": self.listen and list(self.listen),
-            "connect": self.connect and list(self.connect),
+            "listen": list(self.listen) if self.listen else None,
+            "connect": list(self.connect) if self.connect else None,
             "serial": self.serial_line(),
             "tls": self.tls_files(place),
             "allow_from": self.allow_from,
@@ -177,15 +177,16 @@ class Dnp3Section(MasterSection):
             except ValueError as error:
                 raise ValueError(f"{name}: {error}") from None
 
-    def compile(self, place: Place, unit_ids: list[str]) -> Settings:
-        in_control = {
+    def compile(self, place: Place, unit_ids: list[str]) -> Dnp3Settings:
+        in_control = self.read_only_settings(place, unit_ids)
+        in_control |= {
             "name": "dnp3",
             "read_only": False,
             "time_sync": self.time_sync,
             "select_timeout_ms": thousandths(self.select_timeout_seconds),
             "max_commands": _COMMANDS_PER_UNIT * len(unit_ids),
         }
-        masters = [self.read_only_settings(place, unit_ids) | in_control]
+        masters = [in_control]
         if self.monitor:
             masters.append(self.monitor.read_only_settings(place, unit_ids))
         return {"masters": masters}

@@ -1,13 +1,14 @@
 """The DNP3 point list: the default points, and a site's changes to them."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from fractions import Fraction
 from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from setwatt.dnp3 import codes
+from setwatt_host.quantities import FLAG, QUANTITIES
 from setwatt_host.site.fields import Section
 
 MAX_INDEX = 65535
@@ -20,53 +21,16 @@ GROUPS = {
 }
 
 
-@dataclass(frozen=True)
-class Default:
-    index: int | None  # None: served only where the site gives it an index
-    event_class: int = 0
-    deadband: float = 0
-    counts_per_unit: int = 1000  # the gateway keeps kW, mHz and per mille
+def _defaults(table: str) -> dict[str, dict[str, Any]]:
+    return {
+        name: asdict(point) | {"counts_per_unit": quantity.measure.dnp3_counts}
+        for name, quantity in QUANTITIES.items()
+        if (point := quantity.reported if table.endswith("input") else quantity.ordered)
+        and (quantity.measure is FLAG) == table.startswith("binary")
+    }
 
 
-DEFAULTS = {
-    "analog_output": {
-        "setpoint": Default(0),
-        "basepoint": Default(1),
-        "assignment": Default(2),
-        "regulation": Default(3),
-        "agc_state": Default(4, counts_per_unit=1),
-    },
-    "analog_input": {
-        "actual": Default(0, 2, 0.1),
-        "setpoint": Default(1, 2, 0.1),
-        "command": Default(2, 2, 0.1),
-        "frequency": Default(3, 2, 0.01),
-        "low_limit": Default(4, 3, 0.1),
-        "high_limit": Default(5, 3, 0.1),
-        "ramp_rate": Default(6, 3, 0.1),
-        "capability": Default(7, 3, 0.1),
-        "score": Default(8, 3, 0.01),
-        "agc_state": Default(9, 1, counts_per_unit=1),
-        "unit_mode": Default(10, 1, counts_per_unit=1),
-        "basepoint": Default(None, 2, 0.1),
-        "assignment": Default(None, 3, 0.1),
-        "state_of_charge": Default(None, 2, 0.01),
-    },
-    "binary_output": {
-        "regulate": Default(0),
-        "reserve_pickup": Default(1),
-        "max_gen_pickup": Default(2),
-        "permit_crossing": Default(3),
-    },
-    "binary_input": {
-        "online": Default(0, 1),
-        "on_control": Default(1, 1),
-        "local_hold": Default(2, 1),
-        "alarm": Default(3, 1),
-        "breaker": Default(None, 1),
-        "remote": Default(None, 1),
-    },
-}
+DEFAULTS = {table: _defaults(table) for table in GROUPS}
 
 
 class PointKeys(Section):
@@ -149,8 +113,8 @@ class PointListKeys(Section):
         own = self.unit_points.get(unit_id, PointTables())
         for table, defaults in DEFAULTS.items():
             for name, default in defaults.items():
-                enabled = self.default_points and default.index is not None
-                keys = asdict(default) | {"enabled": enabled} | self.points.given(table, name)
+                enabled = self.default_points and default["index"] is not None
+                keys = default | {"enabled": enabled} | self.points.given(table, name)
                 if keys["index"] is not None:
                     keys["index"] += position * self.unit_offset
                 keys |= own.given(table, name)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import (
     AfterValidator,
@@ -18,10 +18,9 @@ from pydantic import (
     model_validator,
 )
 
-from setwatt_host.errors import InputError
+from setwatt.settings import Line, Tls
+from setwatt_host.names import check_host, check_name
 
-# What a section compiles to: JSON for the firmware, with integers in kW, mHz and ms.
-Settings = dict[str, Any]
 # Says where the firmware will find a file: where it is now, or its place in a board's image.
 Place = Callable[[Path], str]
 
@@ -37,24 +36,6 @@ class Section(BaseModel):
 def thousandths(value: float) -> int:
     """MW to kW, Hz to mHz or seconds to ms, from the digits that the user typed."""
     return int((Decimal(str(value)) * 1000).to_integral_value())
-
-
-def check_name(name: str) -> str:
-    # Names become file names and MQTT topic levels, so they hold nothing special to either.
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}", name):
-        raise ValueError(
-            f"{name!r} cannot be an id; use 1 to 32 letters, digits, '-' or '_', "
-            "starting with a letter or digit"
-        )
-    return name
-
-
-def check_name_option(option: str, name: str) -> None:
-    """The same check for a name that was given on the command line."""
-    try:
-        check_name(name)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}.") from error
 
 
 class Address(NamedTuple):
@@ -84,20 +65,6 @@ def parse_address(text: object) -> Address:
     if not 1 <= int(match[3]) <= 65535:
         raise ValueError(f"{match[3]} is not a port; use 1 to 65535")
     return Address(check_host(host.lower()), int(match[3]))
-
-
-def check_host(host: str) -> str:
-    # A resolver reads 192.168.001.010 as octal, and 192.168.1 as 192.168.0.1: other machines.
-    if ":" in host or re.fullmatch(r"[\d.]+", host):
-        try:
-            ipaddress.ip_address(host)
-        except ValueError:
-            raise ValueError(
-                f"{host} is not an IP address; write it like 192.168.1.10, with no leading zeros"
-            ) from None
-    elif not all(0 < len(label) < 64 for label in host.removesuffix(".").split(".")):
-        raise ValueError(f"{host[:80]!r} is not a host's name; check its dots")
-    return host
 
 
 def _beside_site_file(text: object, info: ValidationInfo) -> Path:
@@ -133,7 +100,7 @@ class SerialKeys(Section):
     parity: Literal["none", "even", "odd"] = "none"
     stop_bits: Literal[1, 2] = 1
 
-    def serial_line(self) -> Settings | None:
+    def serial_line(self) -> Line | None:
         """What `streams.open_serial` takes."""
         if self.serial is None:
             return None
@@ -162,10 +129,11 @@ class TlsKeys(Section):
             raise ValueError("ca is missing; give the certificate that signed the other end's")
         return self
 
-    def tls_files(self, place: Place) -> Settings | None:
+    def tls_files(self, place: Place) -> Tls | None:
         """What `streams.connect` and `Stream.secure` take."""
         if self.ca is None:
             return None
-        paths = {"ca": self.ca, "cert": self.cert, "key": self.key}
-        files: Settings = {name: place(path) for name, path in paths.items() if path}
-        return files | {"server_name": self.server_name}
+        files: Tls = {"ca": place(self.ca), "server_name": self.server_name}
+        if self.cert and self.key:
+            files["cert"], files["key"] = place(self.cert), place(self.key)
+        return files

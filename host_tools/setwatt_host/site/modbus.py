@@ -7,7 +7,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from setwatt.modbus.point import Point
-from setwatt_host.site.fields import MAX_MW, HostAndPort, SerialKeys, Settings, thousandths
+from setwatt.settings import ModbusSettings, PointSettings
+from setwatt_host.site.fields import MAX_MW, HostAndPort, SerialKeys, thousandths
 from setwatt_host.site.modbus_points import WRITTEN, PointsSection
 
 _SERIAL_KEYS = ("baud", "parity", "stop_bits", "rs485")
@@ -96,13 +97,16 @@ class ModbusSection(SerialKeys):
                 "lower it"
             )
 
-    def compile(self, deadband_mw: float = 0) -> Settings:
+    def compile(self, deadband_mw: float = 0) -> ModbusSettings:
         line = self.serial_line()
         write_deadband_mw = self.write_deadband_mw
         if write_deadband_mw is None:
             write_deadband_mw = deadband_mw / 10
-        plain = ("poll_ms", "timeout_ms", "pause_ms", "max_gap")
-        return {name: getattr(self, name) for name in plain} | {
+        return {
+            "poll_ms": self.poll_ms,
+            "timeout_ms": self.timeout_ms,
+            "pause_ms": self.pause_ms,
+            "max_gap": self.max_gap,
             "tcp": self.tcp,
             "line": line and line | {"rs485": self.rs485},
             "framing": "rtu" if self.is_rtu else "tcp",
@@ -112,7 +116,7 @@ class ModbusSection(SerialKeys):
             "points": self._compiled_points(),
         }
 
-    def _compiled_points(self) -> list[Settings]:
+    def _compiled_points(self) -> list[PointSettings]:
         return [point.compile(name, self.device) for name, point in self.points.mapped().items()]
 
 

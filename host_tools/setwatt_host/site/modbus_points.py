@@ -2,24 +2,17 @@
 
 from fractions import Fraction
 from math import lcm
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, create_model, field_validator, model_validator
 
 from setwatt.modbus import pdu
-from setwatt_host.site.fields import Section, Settings
+from setwatt.settings import PointSettings
+from setwatt_host.quantities import QUANTITIES
+from setwatt_host.site.fields import Section
 
-# The unit that a point's scale and offset are in, and how many of the firmware's units make one.
-_UNITS = {
-    "actual": ("MW", 1000),
-    "high_limit": ("MW", 1000),
-    "low_limit": ("MW", 1000),
-    "setpoint": ("MW", 1000),
-    "read_back": ("MW", 1000),
-    "frequency": ("Hz", 1000),
-    "state_of_charge": ("%", 10),
-}
-WRITTEN = ("setpoint", "heartbeat")
+_POINTS = {name: quantity for name, quantity in QUANTITIES.items() if quantity.modbus}
+WRITTEN = [name for name, quantity in _POINTS.items() if quantity.modbus == "written"]
 
 
 class PointKeys(Section):
@@ -74,12 +67,13 @@ class PointKeys(Section):
 
     def check_use(self, name: str) -> None:
         """Raise ValueError unless these keys suit the point called `name`."""
+        unit = _POINTS[name].measure.unit
         is_bit = not self.in_register or self.bit is not None
-        if name in _UNITS and is_bit:
+        if unit and is_bit:
             raise ValueError("this is a number, not a bit; use a holding or input register")
-        if name not in _UNITS and (self.scale, self.offset) != (1, 0):
+        if not unit and (self.scale, self.offset) != (1, 0):
             raise ValueError("this point has no unit; remove scale and offset")
-        if self.invert and (name in _UNITS or name in WRITTEN):
+        if self.invert and (unit or name in WRITTEN):
             raise ValueError("invert is for online, breaker and remote; remove it")
         if name not in WRITTEN and self.function:
             raise ValueError("function is for the points that are written; remove it")
@@ -88,12 +82,12 @@ class PointKeys(Section):
         if name in WRITTEN and self.bit is not None:
             raise ValueError("writing one bit would clear the other 15; use a register or a coil")
 
-    def compile(self, name: str, device: int) -> Settings:
+    def compile(self, name: str, device: int) -> PointSettings:
         """What the firmware's `Point` takes."""
-        unit, parts = _UNITS.get(name, ("", 1))
+        unit, parts = _POINTS[name].measure.unit, _POINTS[name].measure.counts
         scale, offset = Fraction(str(self.scale)) * parts, Fraction(f"{self.offset:.9f}") * parts
         divisor = lcm(scale.denominator, offset.denominator)
-        settings = {
+        settings: PointSettings = {
             "name": name,
             "device": device if self.device is None else self.device,
             "table": self.table,
@@ -114,18 +108,9 @@ class PointKeys(Section):
         return settings
 
 
-class PointsSection(Section):
+class _NeededPoints(Section):
     actual: PointKeys
-    frequency: PointKeys | None = None
-    online: PointKeys | None = None
-    breaker: PointKeys | None = None
-    remote: PointKeys | None = None
-    high_limit: PointKeys | None = None
-    low_limit: PointKeys | None = None
-    state_of_charge: PointKeys | None = None
     setpoint: PointKeys
-    read_back: PointKeys | None = None
-    heartbeat: PointKeys | None = None
 
     @field_validator("*")
     @classmethod
@@ -134,4 +119,13 @@ class PointsSection(Section):
         return point
 
     def mapped(self) -> dict[str, PointKeys]:
-        return {name: point for name, point in self if point}
+        return {name: point for name in _POINTS if (point := getattr(self, name))}
+
+
+if TYPE_CHECKING:
+    PointsSection = _NeededPoints
+else:
+    _OPTIONAL = {
+        n: (PointKeys | None, None) for n in _POINTS if n not in _NeededPoints.model_fields
+    }
+    PointsSection = create_model("PointsSection", __base__=_NeededPoints, **_OPTIONAL)

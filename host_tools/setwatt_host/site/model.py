@@ -5,11 +5,12 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from setwatt.settings import Config, GatewaySettings, UnitSettings
 from setwatt_host.site.board import BoardSection
 from setwatt_host.site.console import ConsoleSection
 from setwatt_host.site.control import ControlKeys
 from setwatt_host.site.dnp3 import Dnp3Section
-from setwatt_host.site.fields import Name, Place, Section, Settings, SitePath
+from setwatt_host.site.fields import Name, Place, Section, SitePath
 from setwatt_host.site.modbus import ModbusSection, check_buses
 from setwatt_host.site.mqtt import MqttSection
 
@@ -36,7 +37,7 @@ class GatewaySection(Section):
             raise ValueError(f"{seconds} is not a multiple of 4; use {seconds // 4 * 4}")
         return seconds
 
-    def compile(self, place: Place) -> Settings:
+    def compile(self, place: Place) -> GatewaySettings:
         return {
             "id": self.id,
             "keys": place(self.keys),
@@ -60,10 +61,10 @@ class UnitSection(ControlKeys):
         self.modbus.check_unit(self.low_mw, self.high_mw, self.deadband_mw)
         return self
 
-    def compile(self) -> Settings:
+    def compile(self) -> UnitSettings:
         return {
             "id": self.id,
-            "terms": {"rules": self.rules} | self.market_terms(),
+            "terms": self.market_terms(self.rules),
             "control": self.control_settings(),
             "modbus": self.modbus.compile(self.deadband_mw),
             "measured": self.modbus.measured(),
@@ -100,7 +101,7 @@ class Site(Section):
         """Every table in the file, with its name."""
         return _tables("", self)
 
-    def compile(self, place: Place = str) -> Settings:
+    def compile(self, place: Place = str) -> Config:
         unit_ids = [unit.id for unit in self.units]
         return {
             "version": CONFIG_VERSION,

@@ -4,8 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from setwatt.settings import MqttSettings
 from setwatt_host.broker import BrokerUrl, parse_broker_url
-from setwatt_host.site.fields import Address, Place, Settings, TlsKeys
+from setwatt_host.site.fields import Address, Place, TlsKeys
 
 
 def _url(text: object) -> BrokerUrl:
@@ -40,9 +41,14 @@ class MqttSection(TlsKeys):
             raise ValueError("password needs a username; add one")
         return self
 
-    def compile(self, place: Place) -> Settings:
-        plain = ("receipts", "username", "password", "json_commands", "keepalive_seconds", "window")
-        return {name: getattr(self, name) for name in plain} | {
+    def compile(self, place: Place) -> MqttSettings:
+        return {
+            "receipts": self.receipts,
+            "username": self.username,
+            "password": self.password,
+            "json_commands": self.json_commands,
+            "keepalive_seconds": self.keepalive_seconds,
+            "window": self.window,
             "host": self.url.host,
             "port": self.url.port,
             "tls": self.tls_files(place),

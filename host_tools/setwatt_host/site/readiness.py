@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from setwatt_host.errors import InputError
-from setwatt_host.keys import read_secret
+from setwatt_host.keys.gateway_keys import read_secret
 from setwatt_host.site.fields import SerialKeys, TlsKeys
 from setwatt_host.site.model import GatewaySection, Site
 

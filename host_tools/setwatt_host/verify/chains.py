@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
-from setwatt_host.ingest import spans
-from setwatt_host.ingest.batch import Batch, read_batch
-from setwatt_host.ingest.envelope import MalformedBatch
-from setwatt_host.ingest.index import Stored
-from setwatt_host.ingest.key_folder import KeptRun, PublicKey
-from setwatt_host.ingest.trust import Fault, Trust
+from setwatt_host.batches.envelope import MalformedBatch
+from setwatt_host.batches.payload import Batch, read_batch
+from setwatt_host.keys.folder import KeptRun, PublicKey
+from setwatt_host.keys.trust import Fault, Trust
+from setwatt_host.store import spans
+from setwatt_host.store.index import Stored
 from setwatt_host.verify.findings import Findings
 
 _PAGE_BATCHES = 500

@@ -3,17 +3,16 @@
 import itertools
 from collections.abc import Iterator
 
-from setwatt_host.ingest import spans
-from setwatt_host.ingest.batch import Batch, Loss
-from setwatt_host.ingest.chain import stored_chains
-from setwatt_host.ingest.database import Database
-from setwatt_host.ingest.envelope import open_envelope
-from setwatt_host.ingest.index import stored_message
-from setwatt_host.ingest.status import last_statuses
-from setwatt_host.ingest.words import when
+from setwatt_host.batches.envelope import open_envelope
+from setwatt_host.batches.payload import Batch, Loss
+from setwatt_host.store import spans
+from setwatt_host.store.chain import stored_chains
+from setwatt_host.store.database import Database
+from setwatt_host.store.index import stored_message
+from setwatt_host.store.status import last_statuses
 from setwatt_host.verify.chains import ChainWalk
 from setwatt_host.verify.findings import Findings
-from setwatt_host.words import counted
+from setwatt_host.words import counted, when
 
 _CAUSES = {"full": "its spool was full", "damaged": "its spool was damaged"}
 _WITHDRAWN = "withdrawn, by the gateway's signed report; what it still held is in a later chain"

@@ -6,15 +6,14 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from setwatt.telemetry.record import RECORD_SECONDS, Figure
-from setwatt_host.ingest import spans
-from setwatt_host.ingest.batch import UnitPart
-from setwatt_host.ingest.traces import DAY_S, StoredTrace
-from setwatt_host.ingest.words import duration, when
+from setwatt_host.batches.payload import UnitPart
 from setwatt_host.markets.crosscheck import check_figure
+from setwatt_host.store import spans
+from setwatt_host.store.traces import DAY_S, StoredTrace
 from setwatt_host.trace import Terms, Trace
 from setwatt_host.verify.findings import Findings
 from setwatt_host.verify.recursions import agreeing
-from setwatt_host.words import counted
+from setwatt_host.words import counted, duration, when
 
 # How long before its interval a record can still bear on a figure.
 _MEMORY_S = 120

@@ -2,7 +2,7 @@ import asyncio
 
 from setwatt.errors import StartupError
 from setwatt.platform import files
-from setwatt.telemetry import intake
+from setwatt.spool import intake
 from setwatt.telemetry.record import CLOCK_STEPPED, Figure
 from support.portable import raises
 from support.portable.telemetry import START_S, TERMS, Rig, in_folder, record_at

@@ -1,6 +1,7 @@
 import binascii
 
-from setwatt.telemetry import cbor, columns
+from setwatt.codec import cbor
+from setwatt.telemetry import columns
 from setwatt.telemetry.record import Record
 from support.portable import Rng, cases, raises
 from support.portable.telemetry import unpack

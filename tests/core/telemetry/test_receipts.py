@@ -1,5 +1,5 @@
+from setwatt.codec import cbor, cose
 from setwatt.platform import files
-from setwatt.telemetry import cbor, cose
 from support.portable import Rng, cases
 from support.portable.telemetry import (
     RECEIPT_TOPIC,

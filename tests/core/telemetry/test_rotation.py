@@ -1,8 +1,9 @@
+from setwatt.codec import cbor, cose
+from setwatt.codec.es256_verify import verify
 from setwatt.platform import files
 from setwatt.platform.signer import Signer
-from setwatt.telemetry import cbor, cose, ledger
+from setwatt.spool import ledger
 from setwatt.telemetry.batch import key_fingerprint
-from setwatt.telemetry.es256_verify import verify
 from support.portable.telemetry import (
     GATEWAY_ID,
     KEY,

@@ -1,10 +1,10 @@
 import asyncio
 import binascii
 
+from setwatt.codec import cbor, cose, es256, p256
+from setwatt.codec.es256_verify import verify
+from setwatt.codec.hashes import hmac_sha256, sha256
 from setwatt.platform.signer import Signer
-from setwatt.telemetry import cbor, cose, es256, p256
-from setwatt.telemetry.es256_verify import verify
-from setwatt.telemetry.hashes import hmac_sha256, sha256
 from support.portable import raises
 from support.portable.telemetry import KEY
 

@@ -1,6 +1,6 @@
 from setwatt.platform import files
-from setwatt.telemetry import frames, losses
-from setwatt.telemetry.ledger import MAX_CHAINS, Ledger
+from setwatt.spool import frames, losses
+from setwatt.spool.ledger import MAX_CHAINS, Ledger
 from setwatt.telemetry.record import Figure
 from support.portable import Rng, cases, raises
 from support.portable.telemetry import (

@@ -1,8 +1,8 @@
 from setwatt.journal import Journal
+from setwatt.spool.spans import MAX_SPANS, Spans
+from setwatt.spool.timeline import Timeline
 from setwatt.telemetry import record
-from setwatt.telemetry.recorder import Recorder
-from setwatt.telemetry.spans import MAX_SPANS, Spans
-from setwatt.telemetry.timeline import Timeline
+from setwatt.unit.recorder import Recorder
 from support.portable import ManualClock, Rng, cases
 
 START_S = 1_767_225_600

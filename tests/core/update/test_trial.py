@@ -1,7 +1,7 @@
 """What counts as healthy, on a clock that the test moves."""
 
 from setwatt.journal import Journal
-from setwatt.links.status import LinkStatus
+from setwatt.link_status import LinkStatus
 from setwatt.update import trial
 from support.portable import ManualClock
 

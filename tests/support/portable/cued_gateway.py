@@ -6,7 +6,7 @@ from setwatt.__main__ import main
 from setwatt.control import Controller
 from setwatt.gateway import Gateway
 from setwatt.metrics import UnitMetrics
-from setwatt.telemetry.service import Telemetry
+from setwatt.spool.service import Telemetry
 from support.portable import cues
 from support.portable.dns import StuckResolver
 
@@ -50,8 +50,8 @@ def cued_cycle(gateway):
         gateway.journal.alarm("update_rolled_back", "", "on cue")
 
 
-async def lingering_run(gateway):
-    await run(gateway)
+async def lingering_run(gateway, *attachments):
+    await run(gateway, *attachments)
     if cue(gateway) == cues.STOP_AND_LINGER:  # so that no exit closes the sockets
         say("lingering")
         sys.stdin.read(1)

@@ -7,7 +7,7 @@ from setwatt.dnp3.device import Device
 from setwatt.dnp3.frames import FrameReader, build_frame
 from setwatt.dnp3.session import Session
 from setwatt.dnp3.transport import Transport
-from setwatt.links.status import LinkStatus
+from setwatt.link_status import LinkStatus
 
 ADDRESS, MASTER = 1024, 1
 START_UTC_MS = 1_767_225_600_000

@@ -4,14 +4,13 @@ import asyncio
 import struct
 
 from setwatt.control.states import MODE_REGULATE
-from setwatt.journal import Journal
+from setwatt.journal import Journal, UnitJournal
+from setwatt.link_status import LinkStatus
 from setwatt.links.modbus import bus
 from setwatt.links.modbus.driver import UnitDriver
 from setwatt.links.modbus.wire import NoReply
-from setwatt.links.status import LinkStatus
 from setwatt.modbus.point import Point
 from setwatt.modbus.tcp import TcpFramer
-from setwatt.unit import UnitJournal
 from support.portable import ManualClock
 
 SETPOINT, HEARTBEAT = 100, 102

@@ -4,12 +4,13 @@ import asyncio
 import binascii
 import os
 
+from setwatt.codec import cbor, cose
+from setwatt.codec.hashes import sha256
 from setwatt.journal import Journal
 from setwatt.platform import files
-from setwatt.telemetry import batch, cbor, cose
-from setwatt.telemetry.hashes import sha256
+from setwatt.spool.service import Telemetry
+from setwatt.telemetry import batch
 from setwatt.telemetry.record import Figure, Record
-from setwatt.telemetry.service import Telemetry
 from support.portable import ManualClock
 
 GATEWAY_ID = "site-1"
@@ -72,7 +73,7 @@ def receipt(chain, through, digest, counter=1, expires_s=1 << 40, secret=SECRET,
 
 
 class Iso:
-    """Stores batches and issues receipts by the rules of docs/formats.md."""
+    """Stores batches and issues receipts by the rules of docs/reference/formats.md."""
 
     def __init__(self):
         self.batches = {}

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 def start(gateway: "Gateway") -> None:
     ordered: "Ordered" = {}
+    assert gateway.config["dnp3"]
     for settings in gateway.config["dnp3"]["masters"]:
         channel = Channel(gateway, settings, ordered)
         del settings["points"]  # the channel has built its own, and a board needs the memory

@@ -8,18 +8,18 @@ from setwatt.platform.clock import wire_ms
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
 
     from setwatt.dnp3.points import Ordered
     from setwatt.dnp3.tracing import Decoder
     from setwatt.gateway import Gateway
     from setwatt.platform.streams import Stream
+    from setwatt.settings import MasterSettings
 
 _NOTABLE_CLOCK_STEP_MS = 1000
 
 
 class Channel:
-    def __init__(self, gateway: "Gateway", settings: "dict[str, Any]", ordered: "Ordered") -> None:
+    def __init__(self, gateway: "Gateway", settings: "MasterSettings", ordered: "Ordered") -> None:
         self.status = gateway.add_link(settings["name"], settings["description"])
         # The stream being served. Its conversation ends when this is no longer it.
         self.stream: "Stream | None" = None

@@ -8,17 +8,16 @@ from setwatt.platform import streams
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from setwatt.journal import Journal
     from setwatt.links.dnp3.channel import Channel
+    from setwatt.settings import MasterSettings
 
 _LONGEST_WAIT_MS = 10_000  # a unit is off the ISO's signal meanwhile
 _GREETING_TIMEOUT_MS = 20_000
 
 
 class Dialler:
-    def __init__(self, channel: "Channel", settings: "dict[str, Any]", journal: "Journal") -> None:
+    def __init__(self, channel: "Channel", settings: "MasterSettings", journal: "Journal") -> None:
         self._channel = channel
         self._settings = settings
         self._journal = journal
@@ -45,6 +44,7 @@ class Dialler:
         settings = self._settings
         if settings["serial"]:
             return streams.open_serial(settings["serial"])
+        assert settings["connect"]
         host, port = settings["connect"]
         stream = await streams.connect(host, port, settings["tls"])
         try:

@@ -15,9 +15,8 @@ from setwatt.platform.clock import wire_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from setwatt.links.dnp3.channel import Channel
+    from setwatt.settings import MasterSettings
 
 MAX_WAITING_CALLERS = 3  # each may hold 35 kB of TLS state; one more pushes out the oldest
 _PROOF_TIMEOUT_MS = 30_000
@@ -26,13 +25,14 @@ _VACANCY_CHECK_MS = 250
 
 
 class Switchboard:
-    def __init__(self, channel: "Channel", settings: "dict[str, Any]") -> None:
+    def __init__(self, channel: "Channel", settings: "MasterSettings") -> None:
         self._channel = channel
         self._settings = settings
         self._waiting: "list[asyncio.Task[None]]" = []
         # The caller to serve next, with the bytes that it has sent so far.
         self._admitted: "tuple[streams.Stream, bytes] | None" = None
         self._admission = asyncio.Event()
+        assert settings["listen"]
         host, port = settings["listen"]
         try:
             self._listener = streams.listen(host, port)

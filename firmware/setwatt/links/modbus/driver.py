@@ -8,8 +8,6 @@ from setwatt.modbus.point import Point
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from setwatt.links.modbus.bus import Bus
     from setwatt.links.modbus.jobs import Job
     from setwatt.platform.clock import Clock
@@ -21,7 +19,7 @@ class UnitDriver:
         self.unit = unit
         self.bus = bus
         self.clock = clock
-        self.settings: "dict[str, Any]" = unit.settings["modbus"]
+        self.settings = unit.settings["modbus"]
         self.points = [Point(each) for each in self.settings["points"]]
         self.jobs: "list[Job]" = []
         unplaced = {point.name: point for point in self.points}

@@ -7,11 +7,10 @@ from setwatt.platform.uart_timing import silence_ms, transmit_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from setwatt.links.status import LinkStatus
+    from setwatt.link_status import LinkStatus
     from setwatt.modbus.rtu import RtuFramer
     from setwatt.modbus.tcp import TcpFramer
+    from setwatt.settings import ModbusSettings
 
 _READ_BYTES = 256
 _LEAST_CONNECT_MS = 1000
@@ -23,9 +22,10 @@ class NoReply(Exception):
     """The message names the cause and what to check."""
 
 
-def bus_address(settings: "dict[str, Any]") -> str:
+def bus_address(settings: "ModbusSettings") -> str:
     if settings["tcp"]:
-        return "%s:%d" % tuple(settings["tcp"])
+        return "%s:%d" % (settings["tcp"][0], settings["tcp"][1])
+    assert settings["line"]
     port = settings["line"]["serial"]
     return port if isinstance(port, str) else "UART %d" % port
 
@@ -42,7 +42,7 @@ def _new_framer(is_rtu: bool) -> "RtuFramer | TcpFramer":
 
 
 class Wire:
-    def __init__(self, settings: "dict[str, Any]", status: "LinkStatus") -> None:
+    def __init__(self, settings: "ModbusSettings", status: "LinkStatus") -> None:
         self.status = status
         self._tcp = settings["tcp"]
         self._line = settings["line"]
@@ -64,11 +64,11 @@ class Wire:
             host, port = self._tcp
             timeout_ms = max(timeout_ms, _LEAST_CONNECT_MS)
             self._stream = await streams.connect(host, port, None, timeout_ms)
-        elif self._line.get("rs485") and isinstance(self._line["serial"], str):
+        elif self._line and self._line.get("rs485") and isinstance(self._line["serial"], str):
             from setwatt.platform.uart import open_rs485
 
             self._stream = open_rs485(self._line)
-        else:
+        elif self._line:
             self._stream = streams.open_serial(self._line)
         if not self._is_rtu:
             self.framer = _new_framer(is_rtu=False)

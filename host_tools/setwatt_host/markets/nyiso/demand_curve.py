@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
-from setwatt_host.markets.cells import distinct_names, required_decimals
 from setwatt_host.markets.money import ZERO, cents
+from setwatt_host.markets.required_cells import distinct_names, required_decimals
 from setwatt_host.readers import Column, FileOptions, read_table
 
 # MW short of the target, and the price of every quantity up to there.

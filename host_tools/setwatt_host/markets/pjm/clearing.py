@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
-from setwatt_host.markets.cells import distinct_names, required_decimals, required_flags
 from setwatt_host.markets.money import NOTHING, ONE, ZERO, cents
+from setwatt_host.markets.required_cells import distinct_names, required_decimals, required_flags
 from setwatt_host.readers import Column, FileOptions, read_table
 
 CAVEAT = "Offers are taken as given; the three pivotal supplier test is not applied."

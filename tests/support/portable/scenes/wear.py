@@ -4,8 +4,8 @@ import asyncio
 import json
 import sys
 
+from setwatt.codec import es256
 from setwatt.platform import files
-from setwatt.telemetry import es256
 from support.portable.flash import MOUNT, Flash
 from support.portable.telemetry import START_S, Rig, record_at
 

@@ -1,0 +1,96 @@
+"""ES256 with the nonces of RFC 6979, in pure Python and in short steps.
+
+Multiples of the generator come from a comb: a scalar is cut into `_TEETH` rows of `_SPAN` bits, and
+one addition from a table serves a whole column of them.
+"""
+
+from setwatt.codec import p256
+from setwatt.codec.hashes import hmac_sha256
+from setwatt.codec.p256 import ORDER
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator, Iterator
+
+    from setwatt.codec.p256 import Point
+
+_TEETH = 5
+_SPAN = 52
+# Entry i is the sum of 2 ** (_SPAN * row) times the generator over the rows whose bit is set in i.
+# It is kept as bytes, which take a third of the room of MicroPython's long integers.
+_comb = bytearray()
+_ENTRY_BYTES = 65
+
+
+def deriving(scalar: int) -> "Iterator[bytes | None]":
+    """Yields None between steps, and at last the public key, as an uncompressed point."""
+    point = yield from _times_generator(scalar)
+    yield p256.encode_point(p256.to_affine(point))
+
+
+def signing(scalar: int, digest: bytes) -> "Iterator[bytes | None]":
+    """Yields None between steps, and at last the signature: r then s."""
+    number = int.from_bytes(digest, "big") % ORDER
+    for nonce in _nonces(scalar, number):
+        point = yield from _times_generator(nonce)
+        r = p256.to_affine(point)[0] % ORDER
+        yield None
+        s = p256.inverse(nonce, ORDER) * (number + r * scalar) % ORDER
+        if r and s:
+            yield r.to_bytes(32, "big") + s.to_bytes(32, "big")
+            return
+
+
+def _nonces(scalar: int, number: int) -> "Iterator[int]":
+    """RFC 6979, section 3.2."""
+    seed = scalar.to_bytes(32, "big") + number.to_bytes(32, "big")
+    key, value = bytes(32), b"\x01" * 32
+    for separator in (b"\x00", b"\x01"):
+        key = hmac_sha256(key, value + separator + seed)
+        value = hmac_sha256(key, value)
+    while True:
+        value = hmac_sha256(key, value)
+        nonce = int.from_bytes(value, "big")
+        if 0 < nonce < ORDER:
+            yield nonce
+        key = hmac_sha256(key, value + b"\x00")
+        value = hmac_sha256(key, value)
+
+
+def _times_generator(scalar: int) -> "Generator[None, None, Point]":
+    if not _comb:
+        yield from _build_comb()
+    total = p256.INFINITY
+    for column in range(_SPAN - 1, -1, -1):
+        if column % 4 == 3:
+            yield None
+        index = 0
+        for row in range(_TEETH):
+            index |= (scalar >> row * _SPAN + column & 1) << row
+        total = p256.double(total)
+        if index:
+            total = p256.add(total, _entry(_comb, index))
+    yield None
+    return total
+
+
+def _build_comb() -> "Generator[None, None, None]":
+    comb = bytearray(_ENTRY_BYTES << _TEETH)
+    tooth = p256.GENERATOR
+    for row in range(_TEETH):
+        for count in range(_SPAN if row else 0):
+            tooth = p256.double(tooth)
+            if count % 8 == 0:
+                yield None
+        tooth = p256.to_affine(tooth)
+        for index in range(1 << row):
+            yield None
+            point = p256.to_affine(p256.add(_entry(comb, index), tooth)) if index else tooth
+            start = (index | 1 << row) * _ENTRY_BYTES
+            comb[start : start + _ENTRY_BYTES] = p256.encode_point(point)
+    _comb[:] = comb
+
+
+def _entry(comb: bytearray, index: int) -> "Point":
+    entry = comb[index * _ENTRY_BYTES : (index + 1) * _ENTRY_BYTES]
+    return int.from_bytes(entry[1:33], "big"), int.from_bytes(entry[33:], "big"), 1

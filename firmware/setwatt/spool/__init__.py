@@ -1,0 +1,1 @@
+"""Batches on disk: sealed, signed, and kept until the ISO has them."""

@@ -1,0 +1,130 @@
+"""One generating unit, as the links and the console see it. It does no I/O of its own."""
+
+from setwatt.control import Controller
+from setwatt.journal import UnitJournal
+from setwatt.metrics import UnitMetrics
+from setwatt.unit.recorder import Recorder
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from setwatt.journal import Journal
+    from setwatt.modbus.point import Point
+    from setwatt.platform.clock import Clock
+    from setwatt.settings import UnitSettings
+    from setwatt.telemetry.record import Figure, Record
+
+# The values that `Unit.value` takes from the controller, and the attribute that holds each.
+_CONTROL_VALUES = {
+    "setpoint": "setpoint_kw",
+    "command": "command_kw",
+    "basepoint": "basepoint_kw",
+    "assignment": "assigned_kw",
+    "low_limit": "low_kw",
+    "high_limit": "high_kw",
+    "ramp_rate": "ramp_kw_per_min",
+    "capability": "capability_kw",
+    "agc_state": "agc_state",
+    "unit_mode": "unit_mode",
+    "local_hold": "local_hold",
+}
+
+
+def _raise(name: str, error: Exception) -> None:
+    raise error
+
+
+class Unit:
+    def __init__(self, settings: "UnitSettings", clock: "Clock", journal: "Journal") -> None:
+        self.id = settings["id"]
+        self.settings = settings
+        self.journal = UnitJournal(journal, self.id)
+        self.controller = Controller(settings["control"], self.journal)
+        self.metrics = UnitMetrics(settings["terms"], self.journal)
+        self.recorder = Recorder()
+        # Called when the command has changed, so that the Modbus link writes it at once.
+        self.on_command: "Callable[[], None] | None" = None
+        # Set by the Modbus link: the controller cannot know that its command stops at the wire.
+        self.writes_fail: "Callable[[], bool]" = lambda: False
+        # Told what raised, and the error. The gateway's handler lets the other units go on.
+        self.on_failure: "Callable[[str, Exception], None]" = _raise
+        self.failed = False  # whether the latest step raised
+        self.points: "list[Point]" = []  # filled by the Modbus link, for the console
+        # The inputs of the latest step. A point that the site maps is None while it is stale.
+        self.measured: "dict[str, int | None]" = dict.fromkeys(settings["measured"])
+        self._observed: "dict[str, tuple[int, int]]" = {}
+        self._clock = clock
+        self._gateway_journal = journal
+
+    def observe(self, values: "dict[str, int | None]") -> None:
+        """Take what a poll read, in kW, mHz and so on. None is a reading that was no number."""
+        now_ms = self._clock.now_ms()
+        for name, value in values.items():
+            if value is None:
+                self._observed.pop(name, None)
+            else:
+                self._observed[name] = (value, now_ms)
+
+    def refusal(self, source: str, name: str, value: int) -> "tuple[str, str] | None":
+        """Why an order would be refused, as a kind and a sentence; None if it would be taken."""
+        return self.controller.refusal(source, name, value)
+
+    def order(self, source: str, orders: "dict[str, int]") -> None:
+        """Act at once on orders that `refusal` has passed. They take effect together."""
+        self.controller.order(self._clock.now_ms(), source, orders)
+        self.step()
+
+    def step(self) -> None:
+        """Freeze the inputs, decide, and have a new command written."""
+        now_ms = self._clock.now_ms()
+        oldest_ms = now_ms - self.settings["stale_ms"]
+        for name in self.measured:
+            seen = self._observed.get(name)
+            self.measured[name] = seen[0] if seen and seen[1] >= oldest_ms else None
+        controller = self.controller
+        previous_kw = controller.command_kw
+        try:
+            controller.step(now_ms, self.measured)
+            self.failed = False
+        except Exception as error:
+            # Nothing that it half decided is written, and it starts again from the unit's output.
+            self.failed, controller.on_control, controller.command_kw = True, False, None
+            controller.shaper.stop()
+            self.on_failure("control of " + self.id, error)
+        if self.on_command and controller.command_kw != previous_kw:
+            self.on_command()
+
+    def take_reading(self, time_s: int) -> "tuple[Record | None, list[Figure]]":
+        """The record that this reading completes, if any, and the figures that it closes."""
+        if self.failed:
+            return None, []  # the controller's setpoint may be out of date
+        record = self.recorder.take_reading(time_s, self.controller, self.measured)
+        try:
+            return record, self.metrics.add(record) if record else []
+        except Exception as error:
+            self.on_failure("scoring of " + self.id, error)
+            return record, []
+
+    def explain(self) -> "tuple[bool, str, str]":
+        """Whether the unit is following, why, and what to check."""
+        if self.writes_fail():
+            check = "the Modbus alarm, and the setpoint point"
+            return False, "the command is not reaching the unit", check
+        return self.controller.explain()
+
+    def value(self, name: str) -> "int | None":
+        """A value for the ISO or the console, by its point name. None if unknown or stale."""
+        if name in _CONTROL_VALUES:
+            value = getattr(self.controller, _CONTROL_VALUES[name])
+            return None if value is None else int(value)
+        if name == "on_control":
+            # Records keep the controller's word, so that failed writes still count against a score.
+            return int(self.controller.on_control and not self.writes_fail())
+        if name == "score":
+            return self.metrics.score_permille
+        if name == "alarm":
+            return int(bool(self._gateway_journal.active_alarms(self.id)))
+        if name == "online" and name not in self.measured:
+            return None if self.measured["actual"] is None else 1
+        return self.measured.get(name)

@@ -1,0 +1,1 @@
+"""Decodes signed batches, sharing no code with the gateway's encoder."""

@@ -1,0 +1,1 @@
+"""What an ISO does with its gateways, beside ingesting from them."""

@@ -1,0 +1,1 @@
+"""Key files, and which keys may sign for a gateway."""

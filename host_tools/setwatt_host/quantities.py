@@ -1,0 +1,65 @@
+"""Every quantity that a gateway reads, writes, reports or is ordered to, declared once.
+
+Site files take their Modbus and DNP3 points from this table. The firmware has no copy of it: what
+it needs of a row is compiled into its settings.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Dnp3:
+    index: int | None  # None: served only where the site gives it an index
+    event_class: int = 0
+    deadband: float = 0
+
+
+@dataclass(frozen=True)
+class Measure:
+    unit: str  # of a Modbus point's scale and offset
+    counts: int  # the gateway's integers to one `unit`: it keeps kW, mHz and per mille
+    dnp3_counts: int = 1000
+
+
+MW, HZ, PERCENT = Measure("MW", 1000), Measure("Hz", 1000), Measure("%", 10)
+RATIO, CODE, FLAG = Measure("", 1000), Measure("", 1, 1), Measure("", 1)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    measure: Measure
+    modbus: Literal["read", "written"] | None = None
+    reported: Dnp3 | None = None
+    ordered: Dnp3 | None = None
+
+
+QUANTITIES = {
+    "actual": Quantity(MW, "read", Dnp3(0, 2, 0.1)),
+    "frequency": Quantity(HZ, "read", Dnp3(3, 2, 0.01)),
+    "online": Quantity(FLAG, "read", Dnp3(0, 1)),
+    "breaker": Quantity(FLAG, "read", Dnp3(None, 1)),
+    "remote": Quantity(FLAG, "read", Dnp3(None, 1)),
+    "high_limit": Quantity(MW, "read", Dnp3(5, 3, 0.1)),
+    "low_limit": Quantity(MW, "read", Dnp3(4, 3, 0.1)),
+    "state_of_charge": Quantity(PERCENT, "read", Dnp3(None, 2, 0.01)),
+    "setpoint": Quantity(MW, "written", Dnp3(1, 2, 0.1), Dnp3(0)),
+    "read_back": Quantity(MW, "read"),
+    "heartbeat": Quantity(CODE, "written"),
+    "command": Quantity(MW, reported=Dnp3(2, 2, 0.1)),
+    "basepoint": Quantity(MW, reported=Dnp3(None, 2, 0.1), ordered=Dnp3(1)),
+    "assignment": Quantity(MW, reported=Dnp3(None, 3, 0.1), ordered=Dnp3(2)),
+    "regulation": Quantity(MW, ordered=Dnp3(3)),
+    "ramp_rate": Quantity(RATIO, reported=Dnp3(6, 3, 0.1)),
+    "capability": Quantity(MW, reported=Dnp3(7, 3, 0.1)),
+    "score": Quantity(RATIO, reported=Dnp3(8, 3, 0.01)),
+    "agc_state": Quantity(CODE, reported=Dnp3(9, 1), ordered=Dnp3(4)),
+    "unit_mode": Quantity(CODE, reported=Dnp3(10, 1)),
+    "on_control": Quantity(FLAG, reported=Dnp3(1, 1)),
+    "local_hold": Quantity(FLAG, reported=Dnp3(2, 1)),
+    "alarm": Quantity(FLAG, reported=Dnp3(3, 1)),
+    "regulate": Quantity(FLAG, ordered=Dnp3(0)),
+    "reserve_pickup": Quantity(FLAG, ordered=Dnp3(1)),
+    "max_gen_pickup": Quantity(FLAG, ordered=Dnp3(2)),
+    "permit_crossing": Quantity(FLAG, ordered=Dnp3(3)),
+}

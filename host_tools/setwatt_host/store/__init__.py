@@ -1,0 +1,1 @@
+"""The database of signed batches, in SQLite or PostgreSQL."""

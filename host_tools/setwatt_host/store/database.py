@@ -1,0 +1,107 @@
+"""One way to talk to SQLite and PostgreSQL. Statements are written once, with `?` marks."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from setwatt_host.errors import CheckError, InputError
+
+Row = tuple[Any, ...]
+# A SQLite file, or a postgresql:// URL.
+Location = str | os.PathLike[str]
+
+
+class StoreUnavailable(CheckError):
+    """The database did not answer, or could not write. Trying again later may work."""
+
+
+class StoreBusy(StoreUnavailable):
+    """Another program holds the database's lock."""
+
+
+class Database(ABC):
+    # Says which database this is, and never holds a password.
+    name: str
+    blob_type: ClassVar[str]
+    _driver_error: ClassVar[type[Exception]]
+    _begin_reading: ClassVar[tuple[str, ...]]
+    _begin_writing: ClassVar[tuple[str, ...]]
+
+    def query(self, statement: str, *values: object) -> list[Row]:
+        try:
+            return self._query(statement, values)
+        except self._driver_error as error:
+            raise self._explain(error) from None
+
+    def query_each(self, statement: str, rows: Sequence[Row]) -> list[Row]:
+        """Run the statement for each row of values, in one round trip, and join the results."""
+        try:
+            return self._query_each(statement, rows) if rows else []
+        except self._driver_error as error:
+            raise self._explain(error) from None
+
+    @contextmanager
+    def transaction(self, write: bool = False) -> Iterator[None]:
+        """Writers take turns, also across processes. A reader sees one moment of the store."""
+        try:
+            for statement in self._begin_writing if write else self._begin_reading:
+                self.query(statement)
+            yield
+            self.query("COMMIT")
+        except BaseException:
+            with suppress(CheckError, InputError):
+                self.query("ROLLBACK")
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @abstractmethod
+    def tables(self) -> set[str]: ...
+
+    @abstractmethod
+    def check_values(self, table: str) -> None:
+        """Raises CheckError if a column holds what its type does not allow."""
+
+    @abstractmethod
+    def prepare_to_write(self) -> None:
+        """Make every commit durable. Called only once the database is known to be ours."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    def _query(self, statement: str, values: Row) -> list[Row]: ...
+
+    @abstractmethod
+    def _query_each(self, statement: str, rows: Sequence[Row]) -> list[Row]: ...
+
+    @abstractmethod
+    def _explain(self, error: Exception) -> CheckError | InputError: ...
+
+
+def is_postgresql(location: Location) -> bool:
+    return os.fspath(location).startswith(("postgresql://", "postgres://"))
+
+
+def connect(location: Location, write: bool) -> Database:
+    """Without `write`, nothing is created or changed."""
+    text = os.fspath(location)
+    if is_postgresql(text):
+        from setwatt_host.store.postgresql import PostgreSQL
+
+        return PostgreSQL(text, write)
+    if "://" in text or "password=" in text:
+        raise InputError(
+            "The database is neither a file nor a PostgreSQL URL. "
+            "Write telemetry.db, or postgresql://user@host/name."
+        )
+    from setwatt_host.store.sqlite import SQLite
+
+    return SQLite(Path(text), write)
