@@ -19,22 +19,17 @@ class BackgroundLoop:
 
     def __enter__(self) -> Self:
         self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread = threading.Thread(target=self._run_until_stopped, daemon=True)
         self._thread.start()
         return self
+
+    def _run_until_stopped(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop):  # it cancels what is left, and closes
+            self._loop.run_forever()
 
     def run(self, coroutine: Coroutine[Any, Any, Result]) -> Result:
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
 
     def __exit__(self, *_: object) -> None:
-        self.run(_cancel_other_tasks())
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
-        self._loop.close()
-
-
-async def _cancel_other_tasks() -> None:
-    others = asyncio.all_tasks() - {asyncio.current_task()}
-    for task in others:
-        task.cancel()
-    await asyncio.gather(*others, return_exceptions=True)

@@ -14,25 +14,23 @@ class Conductor:
         self.utc_ms = 1000 * utc_s
         self._now_ms = 0
         self._listener = socket.create_server(("127.0.0.1", 0))
-        self._gateway: socket.socket | None = None
+        self._gateway = socket.socket()
         self.port: int = self._listener.getsockname()[1]
 
     def meet_gateway(self, timeout_s: float = _PATIENCE_S) -> bool:
         """Whether a gateway dialled in within the time. If so, it has now started."""
         if not select.select([self._listener], [], [], timeout_s)[0]:
             return False
-        gateway, _ = self._listener.accept()
-        self._hang_up()
-        gateway.settimeout(_PATIENCE_S)
-        gateway.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._gateway = gateway
+        self._gateway.close()
+        self._gateway, _ = self._listener.accept()
+        self._gateway.settimeout(_PATIENCE_S)
+        self._gateway.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.advance(0)
         return True
 
     def advance(self, elapsed_ms: int) -> None:
         """Returns when the gateway has done all that fell due, and written any new command."""
         self.pass_time(elapsed_ms)
-        assert self._gateway
         self._gateway.sendall(b"%d %d\n" % (self._now_ms, self.utc_ms))
         if not self._gateway.recv(1):
             raise ConnectionError("the gateway has ended")
@@ -42,13 +40,9 @@ class Conductor:
         self._now_ms += elapsed_ms
         self.utc_ms += elapsed_ms
 
-    def _hang_up(self) -> None:
-        if self._gateway:
-            self._gateway.close()
-
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._hang_up()
+        self._gateway.close()
         self._listener.close()

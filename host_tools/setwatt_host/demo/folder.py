@@ -6,7 +6,7 @@ import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 
-from setwatt_host.demo import registers
+from setwatt_host.demo.registers import ACTUAL, FREQUENCY, HEARTBEAT, ONLINE, SETPOINT
 from setwatt_host.errors import InputError
 from setwatt_host.site.control import ControlKeys
 
@@ -47,13 +47,6 @@ class DemoFolder:
     def write_site(self, keys: ControlKeys, dnp3: str | None, broker: str, modbus: int) -> None:
         """`dnp3` is the key that places the outstation, or None for setpoints over MQTT."""
         settings = keys.model_dump(exclude_unset=True) | {"source": "dnp3" if dnp3 else "mqtt"}
-        points = {
-            "actual": (registers.ACTUAL, "float32"),
-            "frequency": (registers.FREQUENCY, "float32"),
-            "online": (registers.ONLINE, "uint16"),
-            "setpoint": (registers.SETPOINT, "float32"),
-            "heartbeat": (registers.HEARTBEAT, "uint16"),
-        }
         lines = [
             "# Written by `setwatt demo`, whose next run replaces it.",
             f'[gateway]\nid = "{GATEWAY_ID}"\n',
@@ -63,10 +56,11 @@ class DemoFolder:
             *(f"{name} = {json.dumps(value)}" for name, value in settings.items()),
             f'\n[unit.modbus]\ntcp = "127.0.0.1:{modbus}"\ntimeout_ms = 3000\n',
             "[unit.modbus.points]",
-            *(
-                f'{name} = {{ table = "holding", address = {address}, type = "{kind}" }}'
-                for name, (address, kind) in points.items()
-            ),
+            f'actual = {{ table = "holding", address = {ACTUAL}, type = "float32" }}',
+            f'frequency = {{ table = "holding", address = {FREQUENCY}, type = "float32" }}',
+            f'online = {{ table = "holding", address = {ONLINE}, type = "uint16" }}',
+            f'setpoint = {{ table = "holding", address = {SETPOINT}, type = "float32" }}',
+            f'heartbeat = {{ table = "holding", address = {HEARTBEAT}, type = "uint16" }}',
         ]
         self.site.write_text("\n".join(lines) + "\n")
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from setwatt_host.demo.registers import RegisterBank
 from setwatt_host.demo.stage import Stage
 from setwatt_host.sim.plants import Plant
+from setwatt_host.site.fields import thousandths
 from setwatt_host.trace import Trace
 
 
@@ -22,22 +23,16 @@ def play(
 ) -> Iterator[Moment]:
     """The stage's clock starts a second before the schedule. `speed` is a ceiling."""
     began = time.monotonic()
-    dispatch = {
-        "basepoint": _kilowatts(schedule.basepoint_mw[0]),
-        "assignment": _kilowatts(schedule.assigned_mw[0]),
-    }
+    dispatch = {"basepoint": schedule.basepoint_mw[0], "assignment": schedule.assigned_mw[0]}
     for elapsed_s in range(schedule.end_s - schedule.start_s):
         index, since_s = divmod(elapsed_s, schedule.period_s)
         setpoint_mw = float(schedule.setpoint_mw[index])
         if since_s == 0 and not math.isnan(setpoint_mw):
-            stage.order(dispatch | {"setpoint": _kilowatts(setpoint_mw)})
+            orders = dispatch | {"setpoint": setpoint_mw}
+            stage.order({name: thousandths(float(mw)) for name, mw in orders.items()})
             dispatch = {}
             stage.conductor.advance(0)
         unit.actual_mw = plant.step(unit.setpoint_mw, 1)
         stage.conductor.advance(1000)
         yield Moment(schedule.start_s + elapsed_s, setpoint_mw, unit.actual_mw)
         time.sleep(max(0, began + elapsed_s / speed - time.monotonic()))
-
-
-def _kilowatts(megawatts: float) -> int:
-    return round(1000 * float(megawatts))

@@ -48,13 +48,12 @@ class RegisterBank:
         return SimDevice(self.device, [block], action=self._on_request)
 
 
-class RegisterServer:
+class RegisterServer(BackgroundLoop):
     """Serves banks from a thread: on a loopback TCP port (0 for any), or on a serial device."""
 
     def __init__(self, banks: Iterable[RegisterBank], port: int | str = 0) -> None:
         self.port = port
         self._devices = [bank.sim_device() for bank in banks]
-        self._loop = BackgroundLoop()
 
     async def _serve(self) -> ModbusBaseServer:
         server: ModbusBaseServer
@@ -68,9 +67,9 @@ class RegisterServer:
         return server
 
     def __enter__(self) -> Self:
-        self._server = self._loop.__enter__().run(self._serve())
+        self._server = super().__enter__().run(self._serve())
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._loop.run(self._server.shutdown())  # type: ignore[no-untyped-call]
-        self._loop.__exit__()
+        self.run(self._server.shutdown())  # type: ignore[no-untyped-call]
+        super().__exit__()
