@@ -31,6 +31,10 @@ from setwatt_host.store.database import Database, Location
 from setwatt_host.store.schema import open_store
 from setwatt_host.words import when
 
+_FIRST_RECEIVED_SINCE = (
+    "SELECT min(sequence) FROM batches WHERE gateway = ? AND chain = ? AND received_s >= ?"
+)
+
 
 @dataclass(frozen=True)
 class ListedKey:
@@ -159,7 +163,7 @@ def _history(
     runs, successors = [], []
     for chain in index.distinct(database, "batches", "chain", gateway):
         digest, through = hashlib.sha256(), None
-        too_late = _first_received_since(database, gateway, chain, before_s)
+        ((too_late,),) = database.query(_FIRST_RECEIVED_SINCE, gateway, chain, before_s)
         for stored in index.stored_run(database, gateway, chain):
             if too_late is not None and stored.sequence >= too_late:
                 break
@@ -171,15 +175,6 @@ def _history(
         if through is not None:
             runs.append(KeptRun(chain=chain, through=through, digest=digest.hexdigest()))
     return runs, successors
-
-
-def _first_received_since(
-    database: Database, gateway: str, chain: str, time_s: int | None
-) -> int | None:
-    statement = (
-        "SELECT min(sequence) FROM batches WHERE gateway = ? AND chain = ? AND received_s >= ?"
-    )
-    return None if time_s is None else database.query(statement, gateway, chain, time_s)[0][0]
 
 
 def _revoke(
@@ -227,7 +222,6 @@ def _public_half(path: Path) -> list[PublicKey]:
     """None of a key that is damaged, which is one reason to replace it."""
     try:
         key = serialization.load_pem_private_key(path.read_bytes(), None)
+        return [PublicKey.of(key.public_key())]
     except (ValueError, TypeError, UnsupportedAlgorithm):
         return []
-    is_p256 = isinstance(key, ec.EllipticCurvePrivateKey) and key.curve.name == "secp256r1"
-    return [PublicKey.of(key.public_key())] if is_p256 else []  # type: ignore[arg-type]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from setwatt_host.keys.folder import check_folder, listed_gateways
-from setwatt_host.store.chain import Chain, load_losses
+from setwatt_host.store.chain import Chain, load_losses, stored_chains
 from setwatt_host.store.database import Database, Location
 from setwatt_host.store.schema import check_bookkeeping, open_store
 from setwatt_host.store.spans import merged
@@ -37,15 +37,11 @@ def fleet_health(db: Location, keys: Path | None = None) -> list[GatewayHealth]:
         chains = {gateway: [] for gateway in listed_gateways(keys)}
     with open_store(db) as database, database.transaction():
         check_bookkeeping(database)
-        every_chain = {
-            (row[0], row[1]): Chain(*row) for row in database.query("SELECT * FROM chains")
-        }
+        every_chain = stored_chains(database)
         load_losses(database, every_chain)
-        for chain in every_chain.values():
+        for chain in every_chain:
             chains.setdefault(chain.gateway, []).append(chain)
-        statuses = last_statuses(
-            database, [row[0] for row in database.query("SELECT gateway FROM statuses")]
-        )
+        statuses = last_statuses(database)
         return [
             _health(database, name, chains.get(name, []), statuses.get(name))
             for name in sorted({*chains, *statuses})
@@ -57,10 +53,11 @@ def _health(
 ) -> GatewayHealth:
     status = last.status if last else _NO_STATUS
     lost = sum(_lost(database, chain) for chain in chains)
+    heard_s = [each.heard_s for each in (*chains, last) if each]
     return GatewayHealth(
         gateway,
         last.online if last else None,
-        _last_contact_s(chains, last),
+        max(filter(None, heard_s), default=None),
         sum(chain.stored for chain in chains),
         status.spool.backlog_batches,
         sum(chain.absent for chain in chains) - lost,
@@ -68,11 +65,6 @@ def _health(
         [alarm.model_dump() for alarm in status.alarms],
         {unit.id: unit.score for unit in status.units},
     )
-
-
-def _last_contact_s(chains: list[Chain], last: LastStatus | None) -> int | None:
-    times_s = [chain.heard_s for chain in chains] + [last.heard_s or 0 if last else 0]
-    return max(times_s) or None
 
 
 def _lost(database: Database, chain: Chain) -> int:

@@ -116,7 +116,7 @@ class _Writer:
 
     def write_chains(self) -> None:
         chains = [self._chains[key] for key in self._to_receipt]
-        load_losses(self._database, self._chains)
+        load_losses(self._database, chains)
         clocks_s: dict[str, int] = {}
         for chain in chains:
             clocks_s[chain.gateway] = max(clocks_s.get(chain.gateway, 0), chain.sealed_s)

@@ -65,7 +65,9 @@ class Intake:
         return self._keys[gateway].secret
 
     def _trust(self, gateway: str) -> Trust | Fault:
-        stamp = self._stamp(gateway)
+        stem = os.path.join(self._folder, gateway)
+        suffixes = (".pub", ".revoked", ".secret") if is_gateway_id(gateway) else ()
+        stamp = [_file_stamp(stem + suffix) for suffix in suffixes]
         if not any(stamp[:2]):
             self._keys.pop(gateway, None)
             return Fault("unknown_key", "the gateway has no key; add it with `setwatt keys add`")
@@ -73,12 +75,6 @@ class Intake:
             self._keys[gateway] = self._read_keys(gateway, stamp)
         trust = self._keys[gateway].trust
         return trust if isinstance(trust, Trust) else Fault("unknown_key", str(trust))
-
-    def _stamp(self, gateway: str) -> list[object]:
-        if not is_gateway_id(gateway):
-            return []
-        stem = os.path.join(self._folder, gateway)
-        return [_file_stamp(stem + suffix) for suffix in (".pub", ".revoked", ".secret")]
 
     def _read_keys(self, gateway: str, stamp: object) -> _Keys:
         try:
@@ -101,19 +97,9 @@ def _file_stamp(path: str) -> object:
 
 def _unpack(gateway: str, topic: str, message: bytes, group: Group) -> list[Batch]:
     """The handovers that the message carries, and then its own batch."""
-
-    def read(messages: Iterable[bytes]) -> list[Batch]:
-        batches = []
-        for each in messages:
-            batch = _read(gateway, each)
-            if isinstance(batch, Fault):
-                group.refusals.append(Refusal(gateway, *batch, topic, each))
-            else:
-                batches.append(batch)
-        return batches
-
-    own = read([message])
-    return read(own[0].handovers) + own if own and own[0].handovers else own
+    own = _read(gateway, topic, message, group)
+    carried = [each for batch in own for each in batch.handovers]
+    return [batch for each in carried for batch in _read(gateway, topic, each, group)] + own
 
 
 def _sort_batch(database: Database, trust: Trust, topic: str, batch: Batch, group: Group) -> None:
@@ -131,14 +117,17 @@ def _sort_batch(database: Database, trust: Trust, topic: str, batch: Batch, grou
         group.batches.append(batch)
 
 
-def _read(gateway: str, message: bytes) -> Batch | Fault:
+def _read(gateway: str, topic: str, message: bytes, group: Group) -> list[Batch]:
+    """The batch, or none if it is refused."""
     try:
         batch = read_batch(message)
+        if batch.gateway == gateway:
+            return [batch]
+        fault = Fault("wrong_topic", f"batch {batch.sequence} is from gateway {batch.gateway!r}")
     except MalformedBatch as error:
-        return Fault("oversize" if len(message) > MAX_BATCH_BYTES else "malformed", str(error))
-    if batch.gateway != gateway:
-        return Fault("wrong_topic", f"batch {batch.sequence} is from gateway {batch.gateway!r}")
-    return batch
+        fault = Fault("oversize" if len(message) > MAX_BATCH_BYTES else "malformed", str(error))
+    group.refusals.append(Refusal(gateway, *fault, topic, message))
+    return []
 
 
 def _sort_status(gateway: str, message: Message, group: Group) -> None:

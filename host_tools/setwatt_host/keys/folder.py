@@ -31,7 +31,10 @@ class PublicKey:
     point: bytes
 
     @classmethod
-    def of(cls, key: ec.EllipticCurvePublicKey) -> "PublicKey":
+    def of(cls, key: object) -> "PublicKey":
+        """Raises ValueError for a key of any other kind."""
+        if not (isinstance(key, ec.EllipticCurvePublicKey) and isinstance(key.curve, ec.SECP256R1)):
+            raise ValueError
         form = serialization.PublicFormat.UncompressedPoint
         return cls(key.public_bytes(serialization.Encoding.X962, form))
 
@@ -115,10 +118,7 @@ def read_public_keys(path: Path) -> list[PublicKey]:
 
 def _public_key(body: str) -> PublicKey:
     pem = f"-----BEGIN PUBLIC KEY-----\n{''.join(body.split())}\n-----END PUBLIC KEY-----\n"
-    key = serialization.load_pem_public_key(pem.encode())
-    if not (isinstance(key, ec.EllipticCurvePublicKey) and isinstance(key.curve, ec.SECP256R1)):
-        raise ValueError
-    return PublicKey.of(key)
+    return PublicKey.of(serialization.load_pem_public_key(pem.encode()))
 
 
 def write_public_keys(path: Path, keys: list[PublicKey]) -> None:

@@ -1,10 +1,12 @@
 """How far a chain may be receipted (docs/reference/formats.md, "The issuer")."""
 
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field, fields
+from operator import attrgetter
 
 from setwatt_host.batches.envelope import MalformedBatch
 from setwatt_host.batches.payload import Batch, read_batch
-from setwatt_host.store.database import Database, Row
+from setwatt_host.store.database import Database
 from setwatt_host.store.index import stored_message, stored_messages
 from setwatt_host.store.spans import runs
 
@@ -141,19 +143,18 @@ def load_chains(database: Database, batches: list[Batch]) -> dict[ChainKey, Chai
     return chains
 
 
-def load_losses(database: Database, chains: dict[ChainKey, Chain]) -> None:
+def load_losses(database: Database, chains: Iterable[Chain]) -> None:
     """Only a chain with a gap has any use for them."""
-    gapped = [key for key, chain in chains.items() if chain.absent]
+    gapped = {(chain.gateway, chain.chain): chain for chain in chains if chain.absent}
     statement = "SELECT * FROM losses WHERE gateway = ? AND chain = ?"
-    for gateway, name, first, last in database.query_each(statement, gapped):
-        chains[gateway, name].losses.append(range(first, last + 1))
+    for gateway, name, first, last in database.query_each(statement, list(gapped)):
+        gapped[gateway, name].losses.append(range(first, last + 1))
 
 
 def save_chains(database: Database, chains: list[Chain]) -> None:
-    rows: list[Row] = [tuple(getattr(chain, column) for column in _COLUMNS) for chain in chains]
-    database.query_each(_SAVE, rows)
+    database.query_each(_SAVE, list(map(attrgetter(*_COLUMNS), chains)))
 
 
-def stored_chains(database: Database, gateway: str) -> list[Chain]:
-    rows = database.query("SELECT * FROM chains WHERE gateway = ? ORDER BY heard_s", gateway)
-    return [Chain(*row) for row in rows]
+def stored_chains(database: Database, gateway: str | None = None) -> list[Chain]:
+    chains = [Chain(*row) for row in database.select("*", "chains", gateway)]
+    return sorted(chains, key=lambda chain: chain.heard_s)

@@ -1,11 +1,11 @@
 """One way to talk to SQLite and PostgreSQL. Statements are written once, with `?` marks."""
 
 import os
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 from setwatt_host.errors import CheckError, InputError
 
@@ -22,7 +22,7 @@ class StoreBusy(StoreUnavailable):
     """Another program holds the database's lock."""
 
 
-class Database(ABC):
+class Database(AbstractContextManager["Database"]):
     # Says which database this is, and never holds a password.
     name: str
     blob_type: ClassVar[str]
@@ -31,17 +31,19 @@ class Database(ABC):
     _begin_writing: ClassVar[tuple[str, ...]]
 
     def query(self, statement: str, *values: object) -> list[Row]:
-        try:
-            return self._query(statement, values)
-        except self._driver_error as error:
-            raise self._explain(error) from None
+        return self.query_each(statement, [values])
 
     def query_each(self, statement: str, rows: Sequence[Row]) -> list[Row]:
         """Run the statement for each row of values, in one round trip, and join the results."""
         try:
-            return self._query_each(statement, rows) if rows else []
+            return self._run(statement, rows) if rows else []
         except self._driver_error as error:
             raise self._explain(error) from None
+
+    def select(self, columns: str, table: str, gateway: str | None) -> list[Row]:
+        """Of one gateway, or of all."""
+        scope, values = ("", ()) if gateway is None else (" WHERE gateway = ?", (gateway,))
+        return self.query(f"SELECT {columns} FROM {table}{scope}", *values)
 
     @contextmanager
     def transaction(self, write: bool = False) -> Iterator[None]:
@@ -55,9 +57,6 @@ class Database(ABC):
             with suppress(CheckError, InputError):
                 self.query("ROLLBACK")
             raise
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
@@ -77,10 +76,7 @@ class Database(ABC):
     def close(self) -> None: ...
 
     @abstractmethod
-    def _query(self, statement: str, values: Row) -> list[Row]: ...
-
-    @abstractmethod
-    def _query_each(self, statement: str, rows: Sequence[Row]) -> list[Row]: ...
+    def _run(self, statement: str, rows: Sequence[Row]) -> list[Row]: ...
 
     @abstractmethod
     def _explain(self, error: Exception) -> CheckError | InputError: ...

@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass, replace
 
-from setwatt.journal import Event
+from setwatt.journal import Event as Event
 from setwatt_host.batches.payload import read_batch
 from setwatt_host.store import index
 from setwatt_host.store.database import Location
 from setwatt_host.store.schema import open_store
 from setwatt_host.store.traces import choose_gateway
 from setwatt_host.words import TIME_LIMIT_S
-
-__all__ = ["AlarmSpan", "Event", "stored_alarms", "stored_events"]
 
 _RECOVERY_MS = 2000
 

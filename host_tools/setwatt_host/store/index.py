@@ -52,9 +52,7 @@ class HourIndex:
 
         It may lead to more without harm: readers take only what the signed bytes say.
         """
-        rows = database.query(
-            f"SELECT gateway, unit, start_s, chain, {_SPAN} FROM hours WHERE gateway = ?", gateway
-        )
+        rows = database.select(f"gateway, unit, start_s, chain, {_SPAN}", "hours", gateway)
         stored = {row[:4]: row[4:] for row in rows}
         for key, (first, last) in self._spans.items():
             if key not in stored or not stored[key][0] <= first <= last <= stored[key][1]:
@@ -176,11 +174,6 @@ def distinct(database: Database, table: str, column: str, gateway: str | None = 
     while isinstance(value := database.query(statement, *values, found[-1])[0][0], str):
         found.append(value)
     return found[1:]
-
-
-def count_batches(database: Database, gateway: str | None) -> int:
-    scope, values = ("", ()) if gateway is None else (" WHERE gateway = ?", (gateway,))
-    return int(database.query(f"SELECT count(*) FROM batches{scope}", *values)[0][0])
 
 
 def choose(kind: str, wanted: str | None, present: list[str], where: str) -> str:

@@ -61,16 +61,14 @@ class PostgreSQL(Database):
     def close(self) -> None:
         self._connection.close()
 
-    def _query(self, statement: str, values: Row) -> list[Row]:
-        cursor = self._connection.execute(statement.replace("?", "%s"), values, binary=True)
-        return cursor.fetchall() if cursor.description else []
-
-    def _query_each(self, statement: str, rows: Sequence[Row]) -> list[Row]:
-        cursor = self._connection.cursor(binary=True)
-        is_select = statement.startswith("SELECT")
-        cursor.executemany(statement.replace("?", "%s"), rows, returning=is_select)
-        found = cursor.fetchall() if is_select else []
-        while is_select and cursor.nextset():
+    def _run(self, statement: str, rows: Sequence[Row]) -> list[Row]:
+        cursor, statement = self._connection.cursor(binary=True), statement.replace("?", "%s")
+        if len(rows) == 1:
+            cursor.execute(statement, rows[0])
+        else:
+            cursor.executemany(statement, rows, returning=statement.startswith("SELECT"))
+        found = cursor.fetchall() if cursor.description else []
+        while cursor.nextset():
             found += cursor.fetchall()
         return found
 

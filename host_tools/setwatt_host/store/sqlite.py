@@ -80,11 +80,8 @@ class SQLite(Database):
                 self._connection.execute("PRAGMA journal_mode = DELETE")
         self._connection.close()
 
-    def _query(self, statement: str, values: Row) -> list[Row]:
-        return self._connection.execute(statement, values).fetchall()
-
-    def _query_each(self, statement: str, rows: Sequence[Row]) -> list[Row]:
-        if not statement.startswith("SELECT"):
+    def _run(self, statement: str, rows: Sequence[Row]) -> list[Row]:
+        if len(rows) > 1 and not statement.startswith("SELECT"):
             return self._connection.executemany(statement, rows).fetchall()
         execute = self._connection.execute
         return [found for values in rows for found in execute(statement, values)]

@@ -85,15 +85,12 @@ def write_statuses(database: Database, updates: Iterable[StatusUpdate], now_s: i
     )
 
 
-def last_statuses(database: Database, gateways: list[str]) -> dict[str, LastStatus]:
-    statement = "SELECT * FROM statuses WHERE gateway = ?"
-    rows = database.query_each(statement, [(gateway,) for gateway in gateways])
-    return {row[0]: _last_status(*row[1:]) for row in rows}
-
-
-def _last_status(online: int, heard_s: int | None, text: str | None) -> LastStatus:
-    try:
-        status = Status.model_validate_json(text or "")
-    except ValidationError:
-        status = Status(online=bool(online))
-    return LastStatus(bool(online), heard_s, status)
+def last_statuses(database: Database, gateway: str | None = None) -> dict[str, LastStatus]:
+    found = {}
+    for name, online, heard_s, text in database.select("*", "statuses", gateway):
+        try:
+            status = Status.model_validate_json(text or "")
+        except ValidationError:
+            status = Status(online=bool(online))
+        found[name] = LastStatus(bool(online), heard_s, status)
+    return found

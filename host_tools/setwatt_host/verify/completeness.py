@@ -120,7 +120,7 @@ class Completeness:
                 self._problems.add("removed", detail, chain.chain)
 
     def _check_tail_by_status(self, walks: dict[str, ChainWalk]) -> None:
-        last = last_statuses(self._database, [self._gateway]).get(self._gateway)
+        last = last_statuses(self._database, self._gateway).get(self._gateway)
         if last is None:
             return
         # A status does not name its chain, so it is held against the one that reaches furthest.

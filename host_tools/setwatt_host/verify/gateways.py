@@ -80,7 +80,7 @@ def verify_store(db: Location, keys: Path | str, gateway: str | None = None) -> 
                 check = _GatewayCheck(database, Trust(keys, name), progress.update)
                 check.run(result, threads)
         # Traces check no signature, so no row may lie where the walk did not reach.
-        if strays := index.count_batches(database, gateway) - result.batches:
+        if strays := database.select("count(*)", "batches", gateway)[0][0] - result.batches:
             detail = f"{counted(strays, 'message')} filed under no valid gateway, chain or number"
             result.problems.append(Finding("misfiled", gateway, detail))
         if not result.batches:
