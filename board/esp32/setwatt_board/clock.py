@@ -8,13 +8,10 @@ import time
 
 import machine
 
+from setwatt.gateway import Gateway
 from setwatt.platform import runtime
 from setwatt.platform.clock import Clock, wire_ms
 from setwatt.platform.streams import Stream, describe
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.gateway import Gateway
 
 _BOARD_EPOCH_S = 946_684_800 if time.gmtime(0)[0] == 2000 else 0
 _NTP_TO_UNIX_S = 2_208_988_800
@@ -38,7 +35,7 @@ class BoardClock(Clock):
 class TimeClient:
     """SNTP (RFC 4330). MicroPython's own ntptime would stop control while it waits."""
 
-    def __init__(self, gateway: "Gateway", host: str, port: int) -> None:
+    def __init__(self, gateway: Gateway, host: str, port: int) -> None:
         self._gateway = gateway
         self._server = (host, port)
         self._status = gateway.add_link("ntp", "%s:%d" % self._server)

@@ -9,10 +9,7 @@ import json
 
 from setwatt.codec.hashes import same_digest, sha256
 from setwatt.console.text import Refusal, duration
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.journal import Journal
+from setwatt.journal import Journal
 
 PASSWORD_SUFFIX = ".password"
 PASSWORD_VERSION = 1
@@ -39,7 +36,7 @@ async def stretch(password: bytes, salt: bytes, iterations: int) -> bytes:
 
 
 class Access:
-    def __init__(self, path: str, lockout_ms: int, journal: "Journal") -> None:
+    def __init__(self, path: str, lockout_ms: int, journal: Journal) -> None:
         self._path = path
         self._lockout_ms = lockout_ms
         self._journal = journal

@@ -1,34 +1,31 @@
 """The commands that change something. Each is an event in the signed telemetry."""
 
+from setwatt.console.session import Session
 from setwatt.console.text import Refusal, parse_count, parse_kw, thousandths
 from setwatt.control.controller import LONGEST_MANUAL_MS
 from setwatt.control.states import AGC_STATE_NAMES, AGC_TRIPPED
 from setwatt.platform import files, runtime
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.console.session import Session
-
 _USUAL_MANUAL_MINUTES = 10
 _HOLD_FILE = b'{"version": 1}\n'
 
 
-async def login(session: "Session", words: "list[str]") -> None:
+async def login(session: Session, words: "list[str]") -> None:
     await session.log_in()
     await session.terminal.say("Logged in.")
 
 
-async def logout(session: "Session", words: "list[str]") -> None:
+async def logout(session: Session, words: "list[str]") -> None:
     session.log_out("asked")
     await session.terminal.say("Logged out.")
 
 
-async def leave(session: "Session", words: "list[str]") -> None:
+async def leave(session: Session, words: "list[str]") -> None:
     session.log_out("asked")
     session.is_open = False
 
 
-async def acknowledge(session: "Session", words: "list[str]") -> None:
+async def acknowledge(session: Session, words: "list[str]") -> None:
     journal = session.gateway.journal
     new = [alarm for alarm in journal.alarms.values() if not alarm.acknowledged]
     if words and words != ["all"]:
@@ -42,7 +39,7 @@ async def acknowledge(session: "Session", words: "list[str]") -> None:
         await session.terminal.say(("Acknowledged %s %s" % (alarm.name, alarm.unit)).strip() + ".")
 
 
-async def hold(session: "Session", words: "list[str]") -> None:
+async def hold(session: Session, words: "list[str]") -> None:
     unit = session.take_unit(words, must_name=True)
     session.record(unit.id, "hold")
     unit.controller.hold()
@@ -56,7 +53,7 @@ async def hold(session: "Session", words: "list[str]") -> None:
     await session.terminal.say("%s is held, and ignores the ISO until you type release." % unit.id)
 
 
-async def release(session: "Session", words: "list[str]") -> None:
+async def release(session: Session, words: "list[str]") -> None:
     unit = session.take_unit(words, must_name=True)
     controller = unit.controller
     state = controller.agc_state
@@ -76,7 +73,7 @@ async def release(session: "Session", words: "list[str]") -> None:
     await session.terminal.say("%s is released, and %s" % (unit.id, outcome))
 
 
-async def set_manually(session: "Session", words: "list[str]") -> None:
+async def set_manually(session: Session, words: "list[str]") -> None:
     unit = session.take_unit(words, must_name=len(words) > 2)
     if not words:
         raise Refusal("give the output in MW, like this: set %s 101.5" % unit.id)
@@ -103,7 +100,7 @@ async def set_manually(session: "Session", words: "list[str]") -> None:
     await session.terminal.say("%s is going to %s. Type release to end it." % (unit.id, order))
 
 
-async def step_test(session: "Session", words: "list[str]") -> None:
+async def step_test(session: Session, words: "list[str]") -> None:
     unit = session.take_unit(words, must_name=len(words) > 1)
     if not words:
         await session.terminal.show(unit.controller.step_test_report())
@@ -122,7 +119,7 @@ async def step_test(session: "Session", words: "list[str]") -> None:
     )
 
 
-async def reboot(session: "Session", words: "list[str]") -> None:
+async def reboot(session: Session, words: "list[str]") -> None:
     await session.confirm("Restart the gateway? No unit is driven until it is back.")
     await session.terminal.say("Rebooting.")
     session.record("", "reboot")

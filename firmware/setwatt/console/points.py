@@ -1,18 +1,15 @@
 """`points`: raw registers beside their values."""
 
+from setwatt.console.session import Session
 from setwatt.modbus.pdu import hex_words
 from setwatt.modbus.plausible import better_orders
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.console.session import Session
-    from setwatt.modbus.point import Point
-    from setwatt.unit import Unit
+from setwatt.modbus.point import Point
+from setwatt.unit import Unit
 
 _ROW = "%-16s%3s  %-17s%-13s%-10s%s"
 
 
-async def points(session: "Session", words: "list[str]") -> None:
+async def points(session: Session, words: "list[str]") -> None:
     say, has_hinted = session.terminal.say, False
     for unit in session.units(words):
         await say(_ROW % (unit.id[:15], "Dev", "Place", "Type", "Raw", "Value"))
@@ -28,7 +25,7 @@ async def points(session: "Session", words: "list[str]") -> None:
         await say("Give the setpoint the same mend, or the unit will be sent wrong values.")
 
 
-def order_hints(unit: "Unit", point: "Point") -> "list[tuple[str, int]]":
+def order_hints(unit: Unit, point: Point) -> "list[tuple[str, int]]":
     """The byte orders under which a point that reads nonsense would read sensibly."""
     if point.data is None or point.name == "setpoint":
         return []
@@ -36,7 +33,7 @@ def order_hints(unit: "Unit", point: "Point") -> "list[tuple[str, int]]":
     return better_orders(point, point.data, terms["low_kw"], terms["high_kw"])
 
 
-def _row(point: "Point") -> str:
+def _row(point: Point) -> str:
     raw, shown = "-", "not written" if point.name in ("setpoint", "heartbeat") else "not read"
     if point.data is not None:
         value = point.decode(point.data)

@@ -8,10 +8,7 @@ from setwatt.console.terminal import Interrupted, Terminal
 from setwatt.console.text import Refusal, pad
 from setwatt.platform import MICROPYTHON
 from setwatt.platform.borrowing import borrow
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.platform.streams import Stream
+from setwatt.platform.streams import Stream
 
 PROMPT, LOGGED_IN_PROMPT = "setwatt> ", "setwatt# "
 ERROR = "Error: "
@@ -25,7 +22,7 @@ Command = namedtuple("Command", ("usage", "summary", "run", "needs_login"))
 
 
 class Shell:
-    def __init__(self, stream: "Stream", commands: "tuple[Command, ...]", banner: str) -> None:
+    def __init__(self, stream: Stream, commands: "tuple[Command, ...]", banner: str) -> None:
         self.terminal = Terminal(stream)
         self.is_open = True
         self.logged_in = False

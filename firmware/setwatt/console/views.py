@@ -1,16 +1,13 @@
 """The commands that list the gateway's figures, alarms, events, links and spool."""
 
+from setwatt.console.session import Session
 from setwatt.console.text import date_and_time, labelled, pad, parse_count, wrap
 from setwatt.journal import RECENT_EVENTS
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.console.session import Session
 
 _USUAL_EVENTS = 15
 
 
-async def score(session: "Session", words: "list[str]") -> None:
+async def score(session: Session, words: "list[str]") -> None:
     for unit in session.units(words):
         await session.terminal.say(unit.id)
         rows = unit.metrics.summary()
@@ -19,7 +16,7 @@ async def score(session: "Session", words: "list[str]") -> None:
             await session.terminal.show(wrap("  %s  %s" % (pad(label, width), text), width + 4))
 
 
-async def alarms(session: "Session", words: "list[str]") -> None:
+async def alarms(session: Session, words: "list[str]") -> None:
     say = session.terminal.say
     listed = sorted(session.gateway.journal.alarms.values(), key=lambda alarm: alarm.since_ms)
     if not listed:
@@ -32,14 +29,14 @@ async def alarms(session: "Session", words: "list[str]") -> None:
         await say("  " + alarm.detail)
 
 
-async def events(session: "Session", words: "list[str]") -> None:
+async def events(session: Session, words: "list[str]") -> None:
     count = parse_count(words[0], "events", RECENT_EVENTS) if words else _USUAL_EVENTS
     for event in session.gateway.journal.recent[-count:]:
         line = date_and_time(event.time_ms) + "  " + (event.name + " " + event.unit).strip()
         await session.terminal.show(wrap(line + ": " + event.detail if event.detail else line, 21))
 
 
-async def links(session: "Session", words: "list[str]") -> None:
+async def links(session: Session, words: "list[str]") -> None:
     say = session.terminal.say
     for link in session.gateway.links:
         await say("%s %s: %s" % (link.name, link.address, "up" if link.up else "DOWN"))
@@ -49,7 +46,7 @@ async def links(session: "Session", words: "list[str]") -> None:
             await say("  last error: " + link.last_error)
 
 
-async def spool(session: "Session", words: "list[str]") -> None:
+async def spool(session: Session, words: "list[str]") -> None:
     state = session.gateway.telemetry.status()
     sequences = (state["oldest_held"], state["first_unreceipted"], state["next_sequence"])
     for label, text in (

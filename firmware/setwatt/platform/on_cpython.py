@@ -124,8 +124,7 @@ class Port:
         self.device.close()
 
 
-def socket_port(sock: Any) -> Port:
-    return Port(sock)
+socket_port = Port
 
 
 def serial_port(settings: Line) -> Port:
@@ -178,8 +177,7 @@ def on_stop_request(callback: Callable[[], None]) -> None:
         asyncio.get_running_loop().add_signal_handler(number, callback)
 
 
-def print_traceback(error: BaseException) -> None:
-    traceback.print_exception(error)
+print_traceback = traceback.print_exception
 
 
 def log(line: str) -> None:

@@ -113,8 +113,7 @@ class Port:
         self.device.close()
 
 
-def socket_port(sock: "Any") -> Port:
-    return Port(sock)
+socket_port = Port
 
 
 def serial_port(settings: "Line") -> Port:
@@ -165,9 +164,5 @@ def on_stop_request(callback: "Callable[[], None]") -> None:
     """MicroPython has no signal handlers. Any stop is a power cut, which the spool survives."""
 
 
-def print_traceback(error: BaseException) -> None:
-    sys.print_exception(error)
-
-
-def log(line: str) -> None:
-    print(line)
+print_traceback = sys.print_exception
+log = print

@@ -21,23 +21,21 @@ class Signer:
     def __init__(self, scalar: int) -> None:
         self.scalar = scalar
         self._native = None
-        self._public_key = b""
         if not MICROPYTHON:
             from setwatt.platform.signer_cpython import native_key
 
             self._native = native_key(scalar)
+        self._public_key = self._native.public_key if self._native else b""
 
     @property
     def public_key(self) -> bytes:
         """The uncompressed point."""
-        if not self._public_key:
-            self._public_key = _at_once(self._deriving())
+        self._public_key = self._public_key or _at_once(es256.deriving(self.scalar))
         return self._public_key
 
     async def prepare(self) -> None:
         """Work out `public_key` while other tasks go on."""
-        if not self._public_key:
-            self._public_key = await _yielding(self._deriving())
+        self._public_key = self._public_key or await _yielding(es256.deriving(self.scalar))
 
     def sign(self, digest: bytes) -> bytes:
         """r then s, 32 bytes each."""
@@ -45,9 +43,6 @@ class Signer:
 
     async def sign_yielding(self, digest: bytes) -> bytes:
         return await _yielding(self._signing(digest))
-
-    def _deriving(self) -> "Iterable[bytes | None]":
-        return [self._native.public_key] if self._native else es256.deriving(self.scalar)
 
     def _signing(self, digest: bytes) -> "Iterable[bytes | None]":
         return [self._native.sign(digest)] if self._native else es256.signing(self.scalar, digest)
@@ -58,8 +53,8 @@ def _at_once(steps: "Iterable[bytes | None]") -> bytes:
 
 
 async def _yielding(steps: "Iterable[bytes | None]") -> bytes:
-    result = None
     for result in steps:
-        if not result:
-            await asyncio.sleep(0)
-    return result or b""
+        if result:
+            return result
+        await asyncio.sleep(0)
+    return b""

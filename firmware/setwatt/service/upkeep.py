@@ -6,16 +6,13 @@ Updates are rare, so their code takes no memory until there is one to see to.
 import asyncio
 
 from setwatt.certificates import CertificateWatch
+from setwatt.gateway import Gateway
 from setwatt.platform import files
 from setwatt.update import CHUNK_TOPIC, LOOK_EVERY_S, waiting_bundles
 from setwatt.update.slots import Slots
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.gateway import Gateway
 
-
-def start(gateway: "Gateway", slots_folder: str) -> None:
+def start(gateway: Gateway, slots_folder: str) -> None:
     """Call it before `gateway.run`, so that the first MQTT session has the subscription."""
     paths, slots = gateway.config["gateway"], Slots(slots_folder)
 

@@ -1,16 +1,13 @@
 """When a receipt does not match, what awaits one is signed afresh in a new chain."""
 
 from setwatt.codec import cose
+from setwatt.spool.disk import Spool
+from setwatt.spool.sealer import Sealer
+from setwatt.spool.segments import Stored
 from setwatt.telemetry import batch
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.spool.disk import Spool
-    from setwatt.spool.sealer import Sealer
-    from setwatt.spool.segments import Stored
 
-
-def leave_chain(spool: "Spool") -> None:
+def leave_chain(spool: Spool) -> None:
     ledger = spool.ledger
     first = ledger.reissue[0] if ledger.is_reissuing else ledger.first_unreceipted
     ledger.reissue = [first, ledger.next_sequence]
@@ -23,7 +20,7 @@ def leave_chain(spool: "Spool") -> None:
     )
 
 
-async def reissue(stored: "Stored", spool: "Spool", sealer: "Sealer") -> None:
+async def reissue(stored: Stored, spool: Spool, sealer: Sealer) -> None:
     """`stored` is the first readable batch from the next that is to be signed afresh."""
     first, end = spool.ledger.reissue
     if stored.sequence > first:

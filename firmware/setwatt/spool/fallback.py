@@ -1,23 +1,20 @@
 """While the disk cannot be written: holds batches in bounded memory, and keeps trying the disk."""
 
 from setwatt.platform import files, runtime
+from setwatt.spool.disk import Spool
 from setwatt.spool.frames import BLOCK_BYTES
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.spool.disk import Spool
-    from setwatt.spool.segments import Stored
+from setwatt.spool.segments import Stored
 
 
 class Fallback:
-    def __init__(self, spool: "Spool") -> None:
+    def __init__(self, spool: Spool) -> None:
         self._spool = spool
         # In proportion to the spool, which is small where memory is.
         self.size_bytes = min(max(32 * 1024, spool.size_bytes // 256), 1024 * 1024)
         self.held: "list[Stored]" = []
         self.used_bytes = 0
 
-    def hold(self, stored: "Stored") -> None:
+    def hold(self, stored: Stored) -> None:
         self.held.append(stored)
         self.used_bytes += len(stored.message)
 

@@ -22,19 +22,6 @@ def encode(item: "list[Any]") -> bytes:
     return struct.pack(_HEADER, _MARK, len(body), binascii.crc32(body)) + body
 
 
-def _decode(data: bytes) -> "tuple[list[Any] | None, int]":
-    """The item that `data` begins with, and the length of its frame.
-
-    After torn or damaged bytes the item is None, and the length leads to where a frame might begin.
-    """
-    end = _claimed_end(data)
-    body = data[_HEADER_BYTES:end]
-    if body and end <= len(data) and binascii.crc32(body) == struct.unpack_from(_HEADER, data)[2]:
-        return cbor.decode(body), end
-    skipped = data.find(bytes((_MARK,)), 1)
-    return None, len(data) if skipped < 0 else skipped
-
-
 def _claimed_end(data: bytes) -> int:
     if len(data) < _HEADER_BYTES or data[0] != _MARK:
         return 0
@@ -45,6 +32,7 @@ def _claimed_end(data: bytes) -> int:
 def read(path: str, offset: int) -> "tuple[list[Any] | None, int]":
     """The item at `offset`, and where to read next: `offset` itself at the end of the file.
 
+    After torn or damaged bytes the item is None, and the offset is where a frame might begin.
     Raises OSError only for a read that may pass later.
     """
     try:
@@ -55,8 +43,12 @@ def read(path: str, offset: int) -> "tuple[list[Any] | None, int]":
         if not files.is_damage(error):
             raise
         return None, _next_block(path, offset)
-    item, length = _decode(data)
-    return item, offset + length
+    end = _claimed_end(data)
+    body = data[_HEADER_BYTES:end]
+    if body and end <= len(data) and binascii.crc32(body) == struct.unpack_from(_HEADER, data)[2]:
+        return cbor.decode(body), offset + end
+    skipped = data.find(bytes((_MARK,)), 1)
+    return None, offset + (len(data) if skipped < 0 else skipped)
 
 
 def _next_block(path: str, offset: int) -> int:

@@ -39,8 +39,7 @@ class Ledger:
 
     def restore(self, stored: "dict[str, Any]") -> None:
         for name in _STORED:
-            if name in stored:
-                setattr(self, name, stored[name])
+            setattr(self, name, stored.get(name, getattr(self, name)))
 
     def stored(self) -> "dict[str, Any]":
         return {name: getattr(self, name) for name in _STORED}

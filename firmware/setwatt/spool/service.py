@@ -37,7 +37,7 @@ class Telemetry:
         key_in_file = read_key(key_path(settings))
         self.secret = read_secret(key_path(settings, ".secret"))
         # Called when there is something new to send, or room to send it.
-        self.on_batch: "Callable[[], None] | None" = None
+        self.on_batch: "Callable[[], None]" = lambda: None
         self.resend_from: "int | None" = None
 
         self._clock = clock
@@ -85,7 +85,7 @@ class Telemetry:
             return str(error)
         if resend_from is not None:
             self.resend_from = self.first_unreceipted
-            self._tell_link()
+            self.on_batch()
         self._wakeup.wake()
         return None
 
@@ -131,7 +131,7 @@ class Telemetry:
             self._spool.reports.clear_reported()
             if (self.first_unreceipted, self.next_sequence) != before:
                 self._watch_backlog()
-                self._tell_link()
+                self.on_batch()
 
     async def close(self) -> None:
         await self.flush()
@@ -144,10 +144,6 @@ class Telemetry:
         except Exception as error:
             errors.append(error)
         done.set()
-
-    def _tell_link(self) -> None:
-        if self.on_batch:
-            self.on_batch()
 
     def _capacity_batches(self) -> int:
         room_bytes, held_bytes, held_batches = self._spool.occupancy()

@@ -4,13 +4,10 @@ A reading is stamped only with the second in which it is taken, and never with a
 recorded before. What cannot be taken on those terms is a gap, and the journal says why.
 """
 
+from setwatt.journal import Journal
+from setwatt.platform.clock import Clock
+from setwatt.spool.spans import Spans
 from setwatt.telemetry.record import READING_SECONDS, RECORD_SECONDS
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.journal import Journal
-    from setwatt.platform.clock import Clock
-    from setwatt.spool.spans import Spans
 
 # A smaller step can neither skip a reading's second nor bring it round again.
 STEP_MS = 1000
@@ -21,7 +18,7 @@ _LATEST_PLAUSIBLE_MS = 7_258_118_400_000
 
 
 class Timeline:
-    def __init__(self, recorded: "Spans", journal: "Journal") -> None:
+    def __init__(self, recorded: Spans, journal: Journal) -> None:
         self._recorded = recorded
         self._journal = journal
         # UTC less the monotonic time lay between these at the last look. None while UTC is unset.
@@ -31,7 +28,7 @@ class Timeline:
         self._steady_at_ms = 0
         self._last_reading_s: "int | None" = None
 
-    def has_stepped(self, clock: "Clock") -> bool:
+    def has_stepped(self, clock: Clock) -> bool:
         """Whether UTC has stepped since the last call, or gone back since the last run.
 
         Passing over times that a fast clock recorded counts too: the figures never saw those.
@@ -52,7 +49,7 @@ class Timeline:
         self._note_step(forward_ms if forward_ms > 0 else -back_ms, after_ms, "")
         return True
 
-    def reading_due(self, clock: "Clock") -> "int | None":
+    def reading_due(self, clock: Clock) -> "int | None":
         """The time of the reading to take now, if one is due. Call `has_stepped` first."""
         time_s = clock.utc_ms() // 1000
         if self._offset_ms is None or time_s % READING_SECONDS or time_s == self._last_reading_s:

@@ -27,8 +27,8 @@ MAX_FILES = 512
 MAX_DEPTH = 6
 PIECE_BYTES = 4096
 
-_MAX_MANIFEST_BYTES = 1024
 _SIGNATURE_BYTES = 64
+_MAX_HEAD_BYTES = len(MAGIC) + 2 + 1024 + _SIGNATURE_BYTES
 _NAME_CHARACTERS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-."
 _BLOCK_BYTES = 32
 
@@ -58,11 +58,6 @@ def part_of(path: str) -> "str | None":
     return names[0] if len(names) == 2 and names[0] in ("certificates", "keys") else None
 
 
-async def _read(path: str, offset: int, count: int) -> bytes:
-    data: bytes = await runtime.off_loop(files.read, path, offset, count)
-    return data
-
-
 class Bundle:
     """Nothing in the file is believed, or even parsed, before `open` has checked its signature."""
 
@@ -75,7 +70,7 @@ class Bundle:
 
     @classmethod
     async def open(cls, path: str, public_key: bytes, secret: bytes) -> "Bundle":
-        head = await _read(path, 0, len(MAGIC) + 2 + _MAX_MANIFEST_BYTES + _SIGNATURE_BYTES)
+        head = await runtime.off_loop(files.read, path, 0, _MAX_HEAD_BYTES)
         if head[: len(MAGIC) - 1] != MAGIC[:-1]:
             raise RefusedError("it is not a bundle; make one with `setwatt bundle`")
         if head[: len(MAGIC)] != MAGIC:
@@ -92,7 +87,7 @@ class Bundle:
             raise RefusedError("it is cut short, or has bytes added; send it again")
         digest = hashlib.sha256()
         for at in range(self._body_at, self._end, PIECE_BYTES):
-            digest.update(await _read(self._path, at, PIECE_BYTES))
+            digest.update(await runtime.off_loop(files.read, self._path, at, PIECE_BYTES))
         if binascii.hexlify(digest.digest()).decode() != self.manifest["body_sha256"]:
             raise RefusedError("its content is not what was signed; send it again")
 
@@ -101,7 +96,7 @@ class Bundle:
         found: "list[tuple[str, int, int]]" = []
         at = self._body_at
         while at < self._end:
-            head = await _read(self._path, at, 1 + 255 + 4)
+            head = await runtime.off_loop(files.read, self._path, at, 1 + 255 + 4)
             length_at = 1 + head[0]
             path = "".join(chr(byte) for byte in head[1:length_at])
             length = int.from_bytes(head[length_at : length_at + 4], "big")
@@ -116,7 +111,8 @@ class Bundle:
     async def piece(self, entry: "tuple[str, int, int]", offset: int) -> bytes:
         """Up to PIECE_BYTES of a file, from an `offset` that is a multiple of that."""
         path, at, length = entry
-        data = await _read(self._path, at + offset, min(PIECE_BYTES, length - offset))
+        count = min(PIECE_BYTES, length - offset)
+        data = await runtime.off_loop(files.read, self._path, at + offset, count)
         if part_of(path) == "code":
             return data
         # All but the code is encrypted: it holds passwords and keys, and passes through a broker.

@@ -9,21 +9,18 @@ import json
 from setwatt import VERSION
 from setwatt.codec import cbor
 from setwatt.codec.cose import open_mac0
+from setwatt.gateway import Gateway
 from setwatt.platform import files, runtime
 from setwatt.update import CHUNK_TOPIC, STATUS_TOPIC, SUFFIX, waiting_bundles
 from setwatt.update.bundle import MAX_BUNDLE_BYTES, is_safe_name, target_of
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.gateway import Gateway
-    from setwatt.update.slots import Slots
+from setwatt.update.slots import Slots
 
 PROTOCOL_VERSION = 1
 _MAX_ITEMS = 8
 
 
 class Receiver:
-    def __init__(self, gateway: "Gateway", slots: "Slots") -> None:
+    def __init__(self, gateway: Gateway, slots: Slots) -> None:
         self._gateway = gateway
         self._slots = slots
         self._state: str = gateway.config["gateway"]["state"]

@@ -2,20 +2,17 @@
 
 import asyncio
 
+from setwatt.gateway import Gateway
 from setwatt.platform import files, runtime
 from setwatt.update import LOOK_EVERY_S, SUFFIX, trial, waiting_bundles
 from setwatt.update.boot import CONFIG
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.gateway import Gateway
-    from setwatt.update.slots import Slots
+from setwatt.update.slots import Slots
 
 _JUDGE_EVERY_S = 0.25
 
 
 class Updater:
-    def __init__(self, gateway: "Gateway", slots: "Slots") -> None:
+    def __init__(self, gateway: Gateway, slots: Slots) -> None:
         self._slots = slots
         self._gateway = gateway
         self._journal = gateway.journal
