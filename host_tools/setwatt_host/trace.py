@@ -1,7 +1,7 @@
 """A unit's setpoint and output over time: what scoring, settlement and reports work on."""
 
-from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,23 +79,16 @@ class Trace:
     def window(self, start_s: int, end_s: int) -> "Trace":
         first = -((self.start_s - start_s) // self.period_s)
         last = max(first, -((self.start_s - end_s) // self.period_s))
-        return Trace(
-            self.start_s + first * self.period_s,
-            self.period_s,
-            _padded(self.setpoint_mw, first, last, np.nan),
-            _padded(self.actual_mw, first, last, np.nan),
-            _padded(self.basepoint_mw, first, last, np.nan),
-            _padded(self.assigned_mw, first, last, np.nan),
-            None if self.on_control is None else _padded(self.on_control, first, last, False),
-            None if self.pickup is None else _padded(self.pickup, first, last, False),
-            self.terms,
-            self.notes,
-            None if self.command_mw is None else _padded(self.command_mw, first, last, np.nan),
-        )
+        columns: dict[str, Any] = {
+            name: _padded(column, first, last)
+            for name, column in vars(self).items()
+            if isinstance(column, np.ndarray)
+        }
+        return replace(self, start_s=self.start_s + first * self.period_s, **columns)
 
 
-def _padded(column: NDArray[Value], first: int, last: int, gap: float) -> NDArray[Value]:
-    result = np.full(last - first, gap, dtype=column.dtype)
+def _padded(column: NDArray[Value], first: int, last: int) -> NDArray[Value]:
+    result = np.full(last - first, False if column.dtype == np.bool_ else np.nan, column.dtype)
     low, high = max(first, 0), min(last, len(column))
     if low < high:
         result[low - first : high - first] = column[low:high]

@@ -9,7 +9,7 @@ from setwatt.codec import cose
 from setwatt.journal import Journal, UnitJournal
 from setwatt.metrics import UnitMetrics
 from setwatt.platform.signer import Signer, read_private_key
-from setwatt.telemetry.batch import sign_batch, unit_part
+from setwatt.telemetry.batch import encode_payload, unit_part
 from setwatt.telemetry.record import ON_CONTROL, Record
 from setwatt_host.keys.gateway_keys import generate_keys
 from support.portable import ManualClock
@@ -27,6 +27,13 @@ def record_at(time_s):
     readings = [setpoint_kw(time_s + offset_s) for offset_s in (0, -12, 2, -10)]
     frequency_mhz = 60_000 + time_s // 4 % 7
     return Record(time_s, *readings, readings[2], 100_000, 10_000, frequency_mhz, ON_CONTROL, 0)
+
+
+def sign_batch(gateway_id, signer, **fields):
+    """The message and its hash."""
+    payload = encode_payload(signer.public_key, fields)
+    signature = signer.sign(cose.sign1_digest(gateway_id, payload))
+    return cose.sign1(gateway_id, payload, signature), hashlib.sha256(payload).digest()
 
 
 def meters(terms):

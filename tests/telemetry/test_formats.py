@@ -16,6 +16,7 @@ from setwatt.platform.signer import Signer
 from setwatt.spool.receipts import open_receipt
 from setwatt.telemetry import batch
 from setwatt_host.verify import verify_store
+from support.batches import sign_batch
 from support.needs import PROJECT
 from support.portable import telemetry as rigs
 from support.portable.telemetry import KEY, SECRET, START_S
@@ -39,7 +40,7 @@ def v1_batches():
 
 
 def test_the_gateway_makes_the_batch_vector():
-    assert (VECTORS["batch"], VECTORS["hash"]) == batch.sign_batch(
+    assert (VECTORS["batch"], VECTORS["hash"]) == sign_batch(
         "site-1",
         Signer(KEY),
         chain=CHAIN,

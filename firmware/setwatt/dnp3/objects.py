@@ -4,10 +4,7 @@ import struct
 
 from setwatt.codec.ieee754 import DOUBLE, SINGLE, float_to_ratio, ratio_to_float, rounded
 from setwatt.dnp3 import codes
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.dnp3.points import Scaling
+from setwatt.dnp3.points import Scaling
 
 # The kinds of number, as struct formats. A float is packed as the integer that has its bits.
 _INT32, _INT16, _FLOAT32, _FLOAT64 = "<i", "<h", "<I", "<Q"
@@ -27,7 +24,7 @@ NUMBERS = {
 WITH_TIME = {codes.BINARY_EVENT: (2,), codes.ANALOG_EVENT: (3, 4, 7, 8)}
 
 
-def encode_value(group: int, variation: int, scaling: "Scaling", value: int, flags: int) -> bytes:
+def encode_value(group: int, variation: int, scaling: Scaling, value: int, flags: int) -> bytes:
     """The flags, then the number. One that does not fit is held at the limit, and flagged."""
     kind = NUMBERS[group][variation - 1]
     if not kind:
@@ -45,7 +42,7 @@ def encode_value(group: int, variation: int, scaling: "Scaling", value: int, fla
     return bytes((flags,)) + struct.pack(kind, number)
 
 
-def decode_command(variation: int, scaling: "Scaling", data: bytes) -> "tuple[int, int] | None":
+def decode_command(variation: int, scaling: Scaling, data: bytes) -> "tuple[int, int] | None":
     """A g41 command's exact value in the gateway's units, as a ratio; None if it is no number."""
     kind = _OUTPUT_NUMBERS[variation - 1]
     number = struct.unpack_from(kind, data)[0]

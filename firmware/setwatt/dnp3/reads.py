@@ -1,15 +1,11 @@
 """What a READ or an unsolicited response selects, written out one fragment at a time."""
 
 from setwatt.dnp3 import codes
+from setwatt.dnp3.events import Event, EventBuffer
 from setwatt.dnp3.objects import NUMBERS
-from setwatt.dnp3.points import STATIC_GROUPS
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.dnp3.events import Event, EventBuffer
-    from setwatt.dnp3.points import Point, Points
-    from setwatt.dnp3.request import Header
-    from setwatt.dnp3.writer import Writer
+from setwatt.dnp3.points import STATIC_GROUPS, Point, Points
+from setwatt.dnp3.request import Header
+from setwatt.dnp3.writer import Writer
 
 # More would hold up control for too long on a board. The rest follow after the confirmation.
 MAX_EVENTS_PER_FRAGMENT = 40
@@ -32,9 +28,7 @@ class _EventFilter:
 class Selection:
     """Events go first, oldest first, so that the master ends with the present values."""
 
-    def __init__(
-        self, points: "Points", events: "EventBuffer", variations: "dict[int, int]"
-    ) -> None:
+    def __init__(self, points: Points, events: EventBuffer, variations: "dict[int, int]") -> None:
         self.indications = 0
         self._points = points
         self._events = events
@@ -49,7 +43,7 @@ class Selection:
     def add_classes(self, class_bits: int, limit: int = _NO_LIMIT) -> None:
         self._filters.append(_EventFilter(0, class_bits, 0, limit))
 
-    def add(self, header: "Header") -> None:
+    def add(self, header: Header) -> None:
         """Raises RequestError."""
         group, variation = header.group, header.variation
         if group == codes.CLASS and variation == 1:
@@ -69,7 +63,7 @@ class Selection:
         elif group not in _COUNTER_GROUPS:
             raise header.unknown()
 
-    def _named_points(self, header: "Header") -> "list[Point]":
+    def _named_points(self, header: Header) -> "list[Point]":
         """Those that exist are answered; any that do not raise the parameter error."""
         points, indices = self._points.in_group[header.group], header.indices
         if indices is None:
@@ -84,14 +78,14 @@ class Selection:
             self.indications = codes.PARAMETER_ERROR
         return points
 
-    def write(self, writer: "Writer", utc_ms: int) -> bool:
+    def write(self, writer: Writer, utc_ms: int) -> bool:
         """Write on from where the last fragment ended. True if nothing is left."""
         if self._wants_time:
-            writer.add_time(utc_ms)
+            writer.add_time(codes.TIME, 1, utc_ms)
             self._wants_time = False
         return self._write_events(writer) and self._write_statics(writer)
 
-    def _write_events(self, writer: "Writer") -> bool:
+    def _write_events(self, writer: Writer) -> bool:
         room = MAX_EVENTS_PER_FRAGMENT
         for group in (codes.BINARY_EVENT, codes.ANALOG_EVENT) if self._filters else ():
             for event in self._events.queues[group]:
@@ -106,14 +100,14 @@ class Selection:
                 self._events.mark_sent(event)
         return True
 
-    def _filter_for(self, group: int, event: "Event") -> "_EventFilter | None":
+    def _filter_for(self, group: int, event: Event) -> "_EventFilter | None":
         for each in self._filters:
             matches = each.group == group or each.class_bits >> event.point.event_class & 1
             if matches and each.remaining:
                 return each
         return None
 
-    def _write_statics(self, writer: "Writer") -> bool:
+    def _write_statics(self, writer: Writer) -> bool:
         while self._statics:
             points, variation, indexed = self._statics[0]
             while self._statics_written < len(points):
@@ -129,7 +123,7 @@ class Selection:
         return True
 
 
-def _event_limit(header: "Header") -> int:
+def _event_limit(header: Header) -> int:
     if header.indices is None:
         return _NO_LIMIT
     if header.qualifier not in (codes.COUNT_8, codes.COUNT_16):

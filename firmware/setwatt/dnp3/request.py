@@ -2,10 +2,6 @@
 
 from setwatt.dnp3 import codes
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
 MAX_HEADERS = 64
 
 # For each qualifier: the bytes in one of its numbers, and how many numbers follow it.
@@ -47,8 +43,8 @@ class Header:
         self.variation = variation
         self.qualifier = qualifier
         self.indexed = qualifier >= codes.INDEXED_8
-        self.indices: "Sequence[int] | None" = None
-        self.offsets: "Sequence[int]" = ()
+        self.indices: "range | list[int] | None" = None
+        self.offsets = range(0)
         self.object_bytes = 0
 
     def unknown(self) -> RequestError:

@@ -27,6 +27,7 @@ class Session:
         # Set when a keep-alive goes unanswered. A socket is then of no more use.
         self.timed_out = False
         self._keepalive_ms = settings["keepalive_ms"]
+        self._silence_ms = self._keepalive_ms or _SILENCE_MS
         self._reply_timeout_ms = settings["confirm_timeout_ms"]
         self._status = status
         self._reader = FrameReader()
@@ -35,7 +36,7 @@ class Session:
         self._outstation = Outstation(settings, device, status)
         self._last_bytes_ms = now_ms
         self._keepalive_sent = False
-        self._silence_ends_ms = now_ms + (self._keepalive_ms or _SILENCE_MS)
+        self._silence_ends_ms = now_ms + self._silence_ms
 
     def receive(self, data: bytes, now_ms: int, utc_ms: int) -> bytes:
         """The bytes to answer with, if any."""
@@ -69,12 +70,12 @@ class Session:
             self._silence_ends_ms = now_ms + self._reply_timeout_ms
             return output + self._link.keep_alive_frame()
         self.up, self.timed_out, self._keepalive_sent = False, self._keepalive_sent, False
-        self._silence_ends_ms = now_ms + (self._keepalive_ms or _SILENCE_MS)
+        self._silence_ends_ms = now_ms + self._silence_ms
         return output
 
     def _receive_frame(self, frame: "Frame", now_ms: int, utc_ms: int) -> bytes:
         self.up, self.timed_out, self._keepalive_sent = True, False, False
-        self._silence_ends_ms = now_ms + (self._keepalive_ms or _SILENCE_MS)
+        self._silence_ends_ms = now_ms + self._silence_ms
         reply, segment = self._link.receive(frame)
         if not segment:
             return reply
@@ -98,7 +99,4 @@ class Session:
             )
 
     def _frames(self, fragment: bytes) -> bytes:
-        output = b""
-        for segment in self._transport.split(fragment):
-            output += self._link.data_frame(segment)
-        return output
+        return b"".join([self._link.data_frame(each) for each in self._transport.split(fragment)])

@@ -3,13 +3,10 @@
 import struct
 
 from setwatt.dnp3 import codes
+from setwatt.dnp3.events import Event
 from setwatt.dnp3.objects import WITH_TIME, encode_time, encode_value, single_object
+from setwatt.dnp3.points import Point
 from setwatt.dnp3.timekeeping import is_plausible
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.dnp3.events import Event
-    from setwatt.dnp3.points import Point
 
 # The most that one more object can take: a common time, a header, an index and a g32v8.
 _RESERVE_BYTES = 24
@@ -29,7 +26,7 @@ class Writer:
     def is_full(self) -> bool:
         return len(self.body) > self._limit
 
-    def add_static(self, point: "Point", variation: int, indexed: bool) -> None:
+    def add_static(self, point: Point, variation: int, indexed: bool) -> None:
         """A variation without flags promises a sound value; any other goes out with its flags."""
         group = point.group
         value, flags = point.frozen
@@ -46,7 +43,7 @@ class Writer:
                 variation -= 2
         self._add(group, variation, point.index, indexed, data)
 
-    def add_event(self, event: "Event", group: int, variation: int) -> None:
+    def add_event(self, event: Event, group: int, variation: int) -> None:
         data = encode_value(group, variation, event.point.scaling, event.value, event.flags)
         if variation in WITH_TIME[group]:
             data += encode_time(event.time_ms)
@@ -54,21 +51,18 @@ class Writer:
             data += struct.pack("<H", self._relative_ms(event.time_ms))
         self._add(group, variation, event.point.index, True, data)
 
-    def add_time(self, utc_ms: int) -> None:
-        self._add_single(codes.TIME, 1, utc_ms)
-
     def _relative_ms(self, time_ms: int) -> int:
         common_ms = self._common_time_ms
         if common_ms is None or not 0 <= time_ms - common_ms <= _MAX_RELATIVE_MS:
             common_ms = self._common_time_ms = time_ms
-            self._add_single(codes.COMMON_TIME, 1 if is_plausible(time_ms) else 2, time_ms)
+            self.add_time(codes.COMMON_TIME, 1 if is_plausible(time_ms) else 2, time_ms)
         return time_ms - common_ms
 
-    def _add_single(self, group: int, variation: int, utc_ms: int) -> None:
+    def add_time(self, group: int, variation: int, utc_ms: int) -> None:
         self.body += single_object(group, variation, encode_time(utc_ms))
         self._header = (0, 0, 0)
 
-    def _add_bit(self, point: "Point", value: int) -> None:
+    def _add_bit(self, point: Point, value: int) -> None:
         self._add(point.group, 1, point.index, False, b"")
         position = (self._objects - 1) % 8
         if not position:

@@ -1,12 +1,6 @@
-"""A batch's payload: "Batch" in docs/reference/formats.md. Nothing here does I/O.
+"""A batch's payload: "Batch" in docs/reference/formats.md. Nothing here does I/O."""
 
-signer = Signer(read_private_key("keys/site-1.key"))
-units = [unit_part("g1", terms, records[0].time_s, records)]
-message, digest = sign_batch("site-1", signer, chain=bytes(8), sequence=0, units=units)
-message, digest = sign_batch("site-1", signer, chain=bytes(8), sequence=1, previous=digest)
-"""
-
-from setwatt.codec import cbor, cose
+from setwatt.codec import cbor
 from setwatt.codec.hashes import sha256
 from setwatt.telemetry import columns
 
@@ -14,8 +8,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Mapping, Sequence
     from typing import Any
-
-    from setwatt.platform.signer import Signer
 
 VERSION = 1
 MAX_BATCH_BYTES = 32768
@@ -78,10 +70,3 @@ def decode_payload(payload: bytes) -> "dict[str, Any]":
     """The fields of one of the gateway's own batches. Records stay packed."""
     keyed = cbor.decode(payload, len(payload))
     return {name: keyed[key] for key, name in enumerate(_FIELDS) if key in keyed}
-
-
-def sign_batch(gateway_id: str, signer: "Signer", **fields: "Any") -> "tuple[bytes, bytes]":
-    """The message and its hash, in one step: for tools and tests, which need not yield."""
-    payload = encode_payload(signer.public_key, fields)
-    signature = signer.sign(cose.sign1_digest(gateway_id, payload))
-    return cose.sign1(gateway_id, payload, signature), sha256(payload)

@@ -1,10 +1,7 @@
 """Pairs a unit's 2-second readings into records."""
 
+from setwatt.control import Controller
 from setwatt.telemetry import record
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.control import Controller
 
 # A meter that says more than this has not measured it.
 _LARGEST = 2**31 - 1
@@ -20,7 +17,7 @@ class Recorder:
         self._clock_stepped = True
 
     def take_reading(
-        self, time_s: int, controller: "Controller", measured: "dict[str, int | None]"
+        self, time_s: int, controller: Controller, measured: "dict[str, int | None]"
     ) -> "record.Record | None":
         """Call on even seconds of UTC. Returns a record at the second reading of each pair."""
         setpoint_kw = None if controller.signal_lost else controller.setpoint_kw
@@ -58,7 +55,7 @@ class Recorder:
         return record.Record(*fields)
 
 
-def _state_word(controller: "Controller") -> int:
+def _state_word(controller: Controller) -> int:
     return (
         controller.agc_state
         | controller.unit_mode << record.UNIT_MODE_SHIFT
