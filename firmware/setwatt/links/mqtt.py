@@ -2,6 +2,7 @@
 
 import asyncio
 
+from setwatt.gateway import Gateway
 from setwatt.links.backoff import Backoff
 from setwatt.links.mqtt_status import OFFLINE, status_json
 from setwatt.mqtt.commands import CommandReader, RefusedError
@@ -11,10 +12,6 @@ from setwatt.mqtt.session import Session
 from setwatt.platform import streams
 from setwatt.platform.clock import wire_ms
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.gateway import Gateway
-
 STATUS_PERIOD_MS = 4000
 _IDLE_MS = 500
 _READ_BYTES = 1024
@@ -22,12 +19,12 @@ _STABLE_AFTER_MS = 10_000
 _REFUSAL_EVENT_PERIOD_MS = 60_000
 
 
-def start(gateway: "Gateway") -> None:
+def start(gateway: Gateway) -> None:
     gateway.spawn("mqtt", MqttLink(gateway).run)
 
 
 class MqttLink:
-    def __init__(self, gateway: "Gateway") -> None:
+    def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
         self._telemetry = gateway.telemetry
         assert gateway.config["mqtt"]
@@ -50,21 +47,15 @@ class MqttLink:
             try:
                 await self._connect_and_serve()
             except OSError as error:
-                self._report_down(streams.describe(error))
+                status, reason = self._status, streams.describe(error)
+                status.error("disconnects" if status.up else "failed_connects", reason)
+                detail = "no link to the broker at %s (%s); telemetry is kept in the spool"
+                self._gateway.journal.alarm("mqtt_down", "", detail % (status.address, reason))
             # A broker that lets us in and throws us out again is not dialled any faster for it.
             if self._status.up and wire_ms() - dialled_ms > _STABLE_AFTER_MS:
                 backoff.reset()
             self._status.up = False
             await asyncio.sleep(backoff.next_ms() / 1000)
-
-    def _report_down(self, reason: str) -> None:
-        self._status.error("disconnects" if self._status.up else "failed_connects", reason)
-        self._gateway.journal.alarm(
-            "mqtt_down",
-            "",
-            "no link to the broker at %s (%s); telemetry is kept in the spool"
-            % (self._status.address, reason),
-        )
 
     async def _connect_and_serve(self) -> None:
         settings = self._settings

@@ -4,19 +4,18 @@ import json
 
 from setwatt import VERSION
 from setwatt.control.states import AGC_STATE_NAMES, UNIT_MODE_NAMES
+from setwatt.gateway import Gateway
+from setwatt.unit import Unit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from setwatt.gateway import Gateway
-    from setwatt.unit import Unit
-
 OFFLINE = b'{"version": 1, "online": false}'
 _MOST_ALARMS = 16
 
 
-def status_json(gateway: "Gateway") -> bytes:
+def status_json(gateway: Gateway) -> bytes:
     alarms = gateway.journal.active_alarms()[:_MOST_ALARMS]
     status = {
         "version": 1,
@@ -30,7 +29,7 @@ def status_json(gateway: "Gateway") -> bytes:
     return json.dumps(status).encode()
 
 
-def _unit_status(unit: "Unit") -> "dict[str, Any]":
+def _unit_status(unit: Unit) -> "dict[str, Any]":
     def thousandths(name: str) -> "float | None":
         value = unit.value(name)
         return None if value is None else value / 1000

@@ -1,21 +1,18 @@
 """Gathers neighbouring points into single reads."""
 
 from setwatt.modbus import pdu
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.modbus.point import Point
+from setwatt.modbus.point import Point
 
 
 class Block:
     """Points of one device and table that one request reads."""
 
-    def __init__(self, first: "Point") -> None:
+    def __init__(self, first: Point) -> None:
         self.device, self.table, self.address = first.device, first.table, first.address
         self.count = first.count
         self.points = [first]
 
-    def take(self, point: "Point", max_gap: int) -> bool:
+    def take(self, point: Point, max_gap: int) -> bool:
         """Add a point that lies at or after the others, if it is near enough."""
         count = max(self.count, point.address + point.count - self.address)
         if (
@@ -31,7 +28,7 @@ class Block:
     def request(self) -> bytes:
         return pdu.read_request(self.table, self.address, self.count)
 
-    def data_of(self, point: "Point", data: bytes) -> bytes:
+    def data_of(self, point: Point, data: bytes) -> bytes:
         """One point's share of what the read returned."""
         at = point.address - self.address
         if point.in_register:

@@ -1,20 +1,17 @@
 """What a point may be expected to read: how `probe` and the console spot a wrong mapping."""
 
-from setwatt.modbus.point import ORDERS, reorder
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.modbus.point import Point
+from setwatt.modbus.point import ORDERS, Point, reorder
 
 
-def is_plausible(point: "Point", data: bytes, low_kw: int, high_kw: int) -> bool:
+def is_plausible(point: Point, data: bytes, low_kw: int, high_kw: int) -> bool:
     """Whether a unit with these limits could give `data`, running or at rest."""
     value = point.decode(data)
     if value is None:
         return False
     if not any(data) or not point.unit:
         return True
-    if point.type == "float32" and not 106 < _exponent(point, data) < 175:
+    exponent = int.from_bytes(reorder(data, point.order), "big") >> 23 & 0xFF
+    if point.type == "float32" and not 106 < exponent < 175:
         return False  # swapped words often give under a millionth, which would pass for zero
     if point.unit == "Hz":
         return 45_000 <= value <= 65_000
@@ -24,13 +21,7 @@ def is_plausible(point: "Point", data: bytes, low_kw: int, high_kw: int) -> bool
     return min(0, low_kw) - margin_kw <= value <= max(0, high_kw) + margin_kw
 
 
-def _exponent(point: "Point", data: bytes) -> int:
-    return int.from_bytes(reorder(data, point.order), "big") >> 23 & 0xFF
-
-
-def better_orders(
-    point: "Point", data: bytes, low_kw: int, high_kw: int
-) -> "list[tuple[str, int]]":
+def better_orders(point: Point, data: bytes, low_kw: int, high_kw: int) -> "list[tuple[str, int]]":
     """If `data` is not plausible: the orders under which it would be, each with its value."""
     if is_plausible(point, data, low_kw, high_kw):
         return []

@@ -1,10 +1,7 @@
 """Checks the commands that arrive over MQTT. docs/reference/mqtt.md specifies them."""
 
 from setwatt.codec import cbor, cose
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.mqtt.packets import Message
+from setwatt.mqtt.packets import Message
 
 COMMAND_VERSION = 1
 MAX_COMMAND_BYTES = 512
@@ -23,7 +20,7 @@ class CommandReader:
         self._counters = dict.fromkeys(unit_ids, 0)
 
     def read(
-        self, message: "Message", utc_ms: "int | None", uptime_ms: int
+        self, message: Message, utc_ms: "int | None", uptime_ms: int
     ) -> "tuple[str, dict[str, int]]":
         """The unit's id and its orders. `utc_ms` is None while the clock is not set."""
         if message.retained:
@@ -48,7 +45,7 @@ class CommandReader:
         self._counters[unit_id] = counter
         return unit_id, orders
 
-    def _open(self, message: "Message") -> "tuple[int, int, str | None, dict[str, int]]":
+    def _open(self, message: Message) -> "tuple[int, int, str | None, dict[str, int]]":
         try:
             payload = cose.open_mac0(self._secret, message.payload, message.topic.encode())
         except ValueError:

@@ -5,6 +5,7 @@ from collections import namedtuple
 
 CONNECT, CONNACK, PUBLISH, PUBACK, SUBSCRIBE, SUBACK, PINGREQ, PINGRESP = 1, 2, 3, 4, 8, 9, 12, 13
 
+PING = bytes((PINGREQ << 4, 0))
 MAX_INCOMING_BYTES = 8192
 
 # `body` is None for a packet over the limit, which is skipped rather than held.
@@ -55,10 +56,6 @@ def publish(message: Message, packet_id: int = 0) -> bytes:
     flags = (2 if packet_id else 0) | (1 if message.retained else 0)
     numbering = struct.pack(">H", packet_id) if packet_id else b""
     return _packet(PUBLISH, flags, _sized(message.topic.encode()) + numbering + message.payload)
-
-
-def ping() -> bytes:
-    return _packet(PINGREQ, 0, b"")
 
 
 def read_publish(packet: Packet) -> Message:

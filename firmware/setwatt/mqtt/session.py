@@ -77,7 +77,7 @@ class Session:
             raise ProtocolError("no answer from the broker in %d s" % (self._patience_ms // 1000))
         quiet_ms = now_ms - min(self._heard_ms, self._spoke_ms)
         if self.ready and not self._awaited and 2 * quiet_ms >= self._patience_ms:
-            self._ask(now_ms, packets.ping(), packets.PINGRESP)
+            self._ask(now_ms, packets.PING, packets.PINGRESP)
 
     def take_output(self, now_ms: int) -> bytes:
         output = b"".join(self._output)

@@ -138,7 +138,7 @@ async def connect(
     """Dial out. `tls` has the paths `ca`, `cert` and `key`, and may have a `server_name`."""
     family, address = await runtime.resolve(host, port, timeout_ms)
     sock = socket.socket(family, socket.SOCK_STREAM)
-    stream = _tcp_stream(sock, "%s:%d" % (host, port))
+    stream = _socket_stream(sock, "%s:%d" % (host, port))
     try:
         try:
             sock.connect(address)
@@ -157,9 +157,10 @@ async def connect(
     return stream
 
 
-def _tcp_stream(sock: "Any", peer: str) -> Stream:
+def _socket_stream(sock: "Any", peer: str) -> Stream:
     sock.setblocking(False)
-    sock.setsockopt(_IPPROTO_TCP, _TCP_NODELAY, 1)
+    if peer != "local":
+        sock.setsockopt(_IPPROTO_TCP, _TCP_NODELAY, 1)
     return Stream(runtime.socket_port(sock), peer)
 
 
@@ -186,11 +187,7 @@ class Listener:
             except OSError:
                 await asyncio.sleep(0.1)  # the caller gave up, or there is no socket to spare
                 continue
-            peer = runtime.peer_host(address)
-            if peer != "local":
-                return _tcp_stream(sock, peer)
-            sock.setblocking(False)
-            return Stream(runtime.socket_port(sock), peer)
+            return _socket_stream(sock, runtime.peer_host(address))
 
     def close(self) -> None:
         self._wakeup.forget_port()

@@ -59,11 +59,7 @@ def _print_unit(unit: "UnitReading") -> None:
 
 
 def _row(point: "PointReading") -> tuple[str, ...]:
-    value = (
-        "-"
-        if point.value is None
-        else f"{point.value:.3f} {point.unit}"
-        if point.unit
-        else str(point.value)
-    )
+    value = "-"
+    if point.value is not None:
+        value = f"{point.value:.3f} {point.unit}" if point.unit else str(point.value)
     return point.name, str(point.device), f"{point.table} {point.address}", point.raw or "-", value

@@ -6,34 +6,20 @@ import select
 import socket
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
 
 import serial
 
 from setwatt.links.console import SOCKET_NAME
 from setwatt_host.errors import CheckError, InputError
-
-if TYPE_CHECKING:
-    from setwatt_host.site.model import Site
+from setwatt_host.site.load import load_site
+from setwatt_host.site.model import Site
 
 USUAL_BAUD = 9600
 _POLL_S = 0.1
 _MAX_SOCKET_PATH_BYTES = 100  # Linux allows 107, macOS 103
 
 
-class Connection(Protocol):
-    def receive(self) -> bytes:
-        """What has come; nothing after a short wait. Raises OSError once it has closed."""
-
-    def send(self, data: bytes) -> None: ...
-
-    def wake(self) -> None:
-        """Have the console show a prompt."""
-
-    def close(self) -> None: ...
-
-
-def connect(target: str, baud: int = USUAL_BAUD, parity: str = "none") -> Connection:
+def connect(target: str, baud: int = USUAL_BAUD, parity: str = "none") -> "Connection":
     """`target` is a site file or its folder, a console socket, or a serial port."""
     path = Path(target)
     if path.is_char_device() or re.fullmatch(r"(?i)(\\\\\.\\)?COM\d+", target):
@@ -44,15 +30,13 @@ def connect(target: str, baud: int = USUAL_BAUD, parity: str = "none") -> Connec
         raise InputError(
             f"{target} does not exist. Give a site file, or a serial port such as /dev/ttyUSB0."
         )
-    from setwatt_host.site.load import load_site
-
     site = load_site(path)
     if isinstance(site.console.serial, int) or not hasattr(socket, "AF_UNIX"):
         raise InputError(f"{target}: this gateway's console is on a cable. Give the serial port.")
     return _SocketConnection(site.gateway.state / SOCKET_NAME)
 
 
-def is_running(site: "Site") -> bool:
+def is_running(site: Site) -> bool:
     """Whether this site's gateway is known to run on this machine."""
     if not hasattr(socket, "AF_UNIX"):
         return False
@@ -81,6 +65,7 @@ class _SerialConnection:
             ) from error
 
     def receive(self) -> bytes:
+        """What has come; nothing after a short wait. Raises OSError once it has closed."""
         return self._port.read(max(1, self._port.in_waiting))
 
     def send(self, data: bytes) -> None:
@@ -133,6 +118,9 @@ class _SocketConnection:
 
     def close(self) -> None:
         self._socket.close()
+
+
+Connection = _SerialConnection | _SocketConnection
 
 
 def harmless(data: bytes) -> str:

@@ -92,14 +92,19 @@ def _probe_device(
     points = [point for point in unit.modbus.firmware_points() if point.device == device]
     polled = [point for point in points if point.name not in WRITTEN]
     limits_kw = thousandths(unit.low_mw), thousandths(unit.high_mw)
-    readings = []
+    readings: list[PointReading] = []
     for point in points:
+        reading = PointReading(point.name, device, point.table, point.address, point.unit)
         try:
-            readings.append(_read_point(reader, point, limits_kw))
+            data = reader.read(device, point.table, point.address, point.count)
+            _interpret(data, point, reading, limits_kw)
+        except Refused as refusal:
+            _note_unreadable(reading, str(refusal))
         except Silent as silence:
             if not readings:
                 raise
-            readings.append(_failed(point, f"{silence}".split(";")[0] + " to this address"))
+            _note_unreadable(reading, str(silence).split(";")[0] + " to this address")
+        readings.append(reading)
     result.points += readings
 
     keys = unit.modbus.points.mapped()
@@ -162,28 +167,22 @@ def _is_odd_flag(point: Point, reading: PointReading) -> bool:
     return int.from_bytes(reorder(bytes.fromhex(reading.raw), point.order), "big") > 1
 
 
-def _failed(point: Point, why: str) -> PointReading:
-    reading = PointReading(point.name, point.device, point.table, point.address, point.unit)
-    if point.name in WRITTEN:
+def _note_unreadable(reading: PointReading, why: str) -> None:
+    if reading.name in WRITTEN:
         reading.note = f"cannot be read ({why}); that is normal only if it is write-only"
     else:
         reading.problem = why
-    return reading
 
 
-def _read_point(reader: RegisterReader, point: Point, limits_kw: tuple[int, int]) -> PointReading:
-    try:
-        data = reader.read(point.device, point.table, point.address, point.count)
-    except Refused as refusal:
-        return _failed(point, str(refusal))
-    reading = PointReading(point.name, point.device, point.table, point.address, point.unit)
+def _interpret(
+    data: bytes, point: Point, reading: PointReading, limits_kw: tuple[int, int]
+) -> None:
     reading.raw = hex_words(data)
     value = point.decode(data)
     if value is not None:
         reading.value = float(point.text(value).split()[0]) if point.unit else value
     if not is_plausible(point, data, *limits_kw):
         reading.problem = "is not a usable number" if value is None else "is not plausible"
-    return reading
 
 
 def _refused_blocks(reader: RegisterReader, polled: list[Point], max_gap: int) -> list[str]:

@@ -1,15 +1,12 @@
 """Drives the units over Modbus. Units on one serial port or TCP address share a bus."""
 
+from setwatt.gateway import Gateway
 from setwatt.links.modbus.bus import Bus
 from setwatt.links.modbus.driver import UnitDriver
 from setwatt.links.modbus.wire import Wire, bus_address
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.gateway import Gateway
 
-
-def start(gateway: "Gateway") -> None:
+def start(gateway: Gateway) -> None:
     buses: "dict[str, Bus]" = {}
     for unit in gateway.units:
         settings = unit.settings["modbus"]

@@ -1,15 +1,11 @@
 """Shares one wire among the jobs of its units, so that no device can starve another."""
 
+from setwatt.links.modbus.jobs import Job
 from setwatt.links.modbus.silence import Silence
-from setwatt.links.modbus.wire import NoReply
+from setwatt.links.modbus.wire import NoReply, Wire
 from setwatt.modbus import pdu
+from setwatt.platform.clock import Clock
 from setwatt.platform.streams import describe
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.links.modbus.jobs import Job
-    from setwatt.links.modbus.wire import Wire
-    from setwatt.platform.clock import Clock
 
 _IDLE_MS = 60_000
 _LEAD_MARGIN_MS = 50
@@ -17,7 +13,7 @@ _URGENT, _ORDINARY, _DOUBTFUL = range(3)
 
 
 class Bus:
-    def __init__(self, wire: "Wire", clock: "Clock") -> None:
+    def __init__(self, wire: Wire, clock: Clock) -> None:
         self.status = wire.status
         self.jobs: "list[Job]" = []
         self.silences: "dict[int, Silence]" = {}  # by device
@@ -26,11 +22,11 @@ class Bus:
         self._timer = clock.timer()
         self._rushed: "set[Job]" = set()  # the setpoints written since any other job ran
 
-    def add(self, job: "Job") -> None:
+    def add(self, job: Job) -> None:
         self.jobs.append(job)
         self.silences.setdefault(job.device, Silence())
 
-    def hurry(self, job: "Job") -> None:
+    def hurry(self, job: Job) -> None:
         """Run `job` as soon as the wire is free."""
         if job.due_ms is None:
             job.due_ms = self._clock.now_ms()
@@ -72,13 +68,13 @@ class Bus:
                 best, best_rank = job, rank
         return best, soonest_ms
 
-    def _rank(self, job: "Job") -> int:
+    def _rank(self, job: Job) -> int:
         if self.silences[job.device].count or job.silence.is_lasting:
             return _DOUBTFUL
         # A setpoint goes first, but not twice running: a flood of them must leave room for polls.
         return _URGENT if job.is_urgent and job not in self._rushed else _ORDINARY
 
-    async def _attempt(self, job: "Job") -> None:
+    async def _attempt(self, job: Job) -> None:
         silence = self.silences[job.device]
         had_trouble = silence.count or job.silence.count or job.refusals
         try:
@@ -106,7 +102,7 @@ class Bus:
     def _jobs_of(self, device: int) -> "list[Job]":
         return [job for job in self.jobs if job.device == device]
 
-    def _note_silence(self, job: "Job", counter: str, reason: str) -> None:
+    def _note_silence(self, job: Job, counter: str, reason: str) -> None:
         now_ms = self._clock.now_ms()
         self.silences[job.device].note(now_ms, reason)
         job.silence.note(now_ms, reason)
@@ -120,14 +116,14 @@ class Bus:
                 other.due_ms = min(other.due_ms, now_ms - 1)
                 break
 
-    def _note_answer(self, job: "Job") -> None:
+    def _note_answer(self, job: Job) -> None:
         silence = self.silences[job.device]
         for each in self._jobs_of(job.device) if silence.is_lasting else (job,):
             each.silence.end()
         silence.end()
         self.status.up = True
 
-    async def _transact_with_redial(self, job: "Job") -> None:
+    async def _transact_with_redial(self, job: Job) -> None:
         if self._wire.is_open:
             try:
                 await self._transact(job)
@@ -141,7 +137,7 @@ class Bus:
             each.suspect_restart()
         await self._transact(job)
 
-    async def _transact(self, job: "Job") -> None:
+    async def _transact(self, job: Job) -> None:
         wire = self._wire
         while True:
             await wire.settle(job.timeout_ms)

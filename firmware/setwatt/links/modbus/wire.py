@@ -1,5 +1,6 @@
 """One bus's port or connection: a request out, and its reply back in time."""
 
+from setwatt.link_status import LinkStatus
 from setwatt.modbus import pdu
 from setwatt.platform import streams
 from setwatt.platform.clock import wire_ms
@@ -7,7 +8,6 @@ from setwatt.platform.uart_timing import silence_ms, transmit_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from setwatt.link_status import LinkStatus
     from setwatt.modbus.rtu import RtuFramer
     from setwatt.modbus.tcp import TcpFramer
     from setwatt.settings import ModbusSettings
@@ -42,7 +42,7 @@ def _new_framer(is_rtu: bool) -> "RtuFramer | TcpFramer":
 
 
 class Wire:
-    def __init__(self, settings: "ModbusSettings", status: "LinkStatus") -> None:
+    def __init__(self, settings: "ModbusSettings", status: LinkStatus) -> None:
         self.status = status
         self._tcp = settings["tcp"]
         self._line = settings["line"]
