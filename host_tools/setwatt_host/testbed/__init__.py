@@ -1,0 +1,1 @@
+"""What stands around a gateway on one machine: its clock, its master and its registers."""
