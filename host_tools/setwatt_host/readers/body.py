@@ -96,25 +96,18 @@ def _note_if_cut_short(table: Table, name: str) -> None:
         )
 
 
-def _begin_with_digits(cells: list[str]) -> bool:
-    return min(cells)[:1].isdigit() and max(cells)[:1].isdigit()
-
-
 class _Sifter:
     def __init__(self, sheet: Sheet, header: Header) -> None:
         self._sheet = sheet
         self._header = header
         self._width = len(header.headings)
         self._keys = [key(heading) for heading in header.headings]
-        self._set_aside: list[tuple[int, str]] = []
+        self._set_aside: list[Row] = []
         self._unended_line: int | None = None
 
     def columns(self, block: Block) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
         """The block's data in runs: their line numbers, and the wanted columns."""
         places = self._header.places.values()
-        if len(block.columns) == self._width and _begin_with_digits(block.columns[min(places)]):
-            yield block.lines, [block.columns[place] for place in places]
-            return
         rows = self._data(block)
         while run := list(islice(rows, _RUN)):
             columns = [[cells[place].strip(_PADDING) for _, cells in run] for place in places]
@@ -127,7 +120,7 @@ class _Sifter:
             line, cells = rows[-1]
             if len(cells) < self._width and any(map(str.strip, cells)):
                 # The file was cut off, and its last number may have lost digits.
-                self._put_aside(*rows.pop())
+                self._set_aside.append(rows.pop())
             else:
                 self._unended_line = line
         first = min(self._header.places.values())
@@ -139,7 +132,8 @@ class _Sifter:
 
     def report(self, table: Table) -> None:
         if self._set_aside:
-            line, text = self._set_aside[0]
+            line, cells = self._set_aside[0]
+            text = quoted(" ".join(cells).strip())
             rows = counted(len(self._set_aside), "row")
             table.note(f"set aside {rows} without whole data, such as line {line}: {text}.")
         for name, place in self._header.places.items():
@@ -155,7 +149,7 @@ class _Sifter:
             if all(key(cells[place]) == self._keys[place] for place in places):
                 return False  # the header again, where files were joined
             if self._is_remark(filled):
-                self._put_aside(line, cells)
+                self._set_aside.append((line, cells))
                 return False
         width = self._width
         if self._sheet.separator and any(cell.strip(_PADDING) for cell in cells[width:]):
@@ -171,6 +165,3 @@ class _Sifter:
             return filled[0] != "D"
         is_sentence = len(filled) == 1 and (" " in filled[0] or not key(filled[0]))
         return bool(is_sentence or _COMMENT.match(filled[0]) or _SUMMARY.fullmatch(key(filled[0])))
-
-    def _put_aside(self, line: int, cells: list[str]) -> None:
-        self._set_aside.append((line, quoted(" ".join(cells).strip())))

@@ -10,7 +10,7 @@ from decimal import Decimal
 import numpy as np
 
 from setwatt_host.errors import InputError
-from setwatt_host.readers.cells import CellError, Cells, Integers, quoted
+from setwatt_host.readers.cells import CellError, Cells, Integers, as_cells, quoted
 from setwatt_host.readers.header import key
 from setwatt_host.readers.numbers import COMMA, POINT, plain_numbers, proven_mark
 from setwatt_host.readers.options import FileOptions
@@ -94,9 +94,8 @@ class Table:
     def matches(self, name: str, *values: str) -> Flags:
         """The rows that hold one of `values`, whatever the case, spaces and punctuation."""
         wanted = set(map(key, values))
-        cells = self.fields[name].cells.tolist()
-        hits = {cell for cell in set(cells) if key(cell) in wanted}
-        return np.fromiter(map(hits.__contains__, cells), np.bool_, len(cells))
+        hits = [cell for cell in self.distinct(name) if key(cell) in wanted]
+        return np.isin(self.fields[name].cells, as_cells(hits))
 
     def floats(self, name: str) -> Floats:
         """NaN for an empty cell, and for a word such as `Bad` or `#N/A`."""
@@ -122,9 +121,8 @@ class Table:
     def flags(self, name: str) -> Floats:
         """1 for true, yes or on; 0 for their opposites; NaN for anything else."""
         cells = self.fields[name].cells.tolist()
-        meanings = {cell: _FLAGS.get(cell.casefold(), np.nan) for cell in set(cells)}
-        values = np.fromiter(map(meanings.__getitem__, cells), np.float64, len(cells))
-        if np.isnan(values).all() and any(meanings):
+        values = np.array([_FLAGS.get(cell.casefold(), np.nan) for cell in cells])
+        if np.isnan(values).all() and any(cells):
             row = next(row for row, cell in enumerate(cells) if cell)
             raise self.error(row, name, "is not a flag. Write 1 or 0, true or false, on or off")
         self._note_words(name, np.isnan(values))

@@ -1,6 +1,6 @@
 """Rows of text, whatever kind of file they came from."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from setwatt_host.errors import InputError
@@ -15,9 +15,6 @@ class Block:
     """Some rows in a run."""
 
     rows: Iterable[Row]
-    # The same rows by column, trimmed, where they are all plain and of one width: the fast path.
-    columns: Sequence[list[str]] = ()
-    lines: range = range(0)
     ends_mid_line: bool = False
 
 

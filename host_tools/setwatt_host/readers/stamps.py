@@ -49,7 +49,6 @@ class Stamps:
     # NO_OFFSET where the cell does not give its zone.
     offset_ms: Integers
     has_date: Flags
-    has_clock: Flags
     # ISO-NE's 02X: the second of the two hours that share a name.
     repeated: Flags
     # The order that was taken for dates like 01/02/2024, if the column does not prove it.
@@ -101,9 +100,7 @@ class _Parts:
         self.month, self.day = np.ones((2, count), dtype=np.int64)
         self.clock_ms = np.zeros(count, dtype=np.int64)
         self.offset_ms = np.full(count, NO_OFFSET)
-        self.has_date, self.has_clock, self.repeated, self.unordered = np.zeros(
-            (4, count), dtype=np.bool_
-        )
+        self.has_date, self.repeated, self.unordered = np.zeros((3, count), dtype=np.bool_)
         self.customary_order = "mdy"
 
     def take(self, digits: _Digits, rows: Integers) -> None:
@@ -113,7 +110,7 @@ class _Parts:
         if "unix_s" in digits.groups:
             self.clock_ms[rows] += digits.number("unix_s") * 1000
             self.offset_ms[rows] = 0
-            self.has_date[rows] = self.has_clock[rows] = True
+            self.has_date[rows] = True
         if "year" in digits.groups:
             self._take_date(digits, rows)
         if "hour" in digits.groups:
@@ -144,7 +141,6 @@ class _Parts:
         if wrong.any():
             raise CellError(rows[wrong.argmax()], "is not a time of day. Correct it")
         self.clock_ms[rows] += ((hour * 60 + minute) * 60 + second) * 1000
-        self.has_clock[rows] = True
         self.repeated[rows] = "again" in digits.groups
 
     def _take_zone(self, digits: _Digits, rows: Integers) -> None:
@@ -172,7 +168,6 @@ class _Parts:
             np.where(unix, self.clock_ms % DAY_MS, self.clock_ms),
             self.offset_ms,
             self.has_date,
-            self.has_clock,
             self.repeated,
             order if assumed else None,
         )

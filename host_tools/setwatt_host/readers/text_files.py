@@ -113,7 +113,7 @@ def _blocks(path: Path, encoding: str, separator: str) -> Generator[Block]:
         yield parser.block("".join(islice(file, limits.ROWS_ABOVE_HEADER + 1)))
         while text := file.read(_BLOCK_CHARACTERS) + file.readline():
             progress.update(os.lseek(file.fileno(), 0, os.SEEK_CUR), size)
-            yield parser.plain_block(text) or parser.block(text)
+            yield parser.block(text)
 
 
 class _Parser:
@@ -127,27 +127,6 @@ class _Parser:
 
     def block(self, text: str) -> Block:
         return Block(self._rows(text), ends_mid_line=not text.endswith(("\n", "\r")))
-
-    def plain_block(self, text: str) -> Block | None:
-        """Lines of one width, with nothing that needs the CSV rules, split all at once."""
-        separator = self._separator
-        text = text.replace("\r\n", "\n")
-        special = '"\r\0\t'.replace(separator, "")
-        if not text.isascii() or not text.endswith("\n") or any(c in text for c in special):
-            return None
-        count = text.count("\n")
-        # Each line's end becomes a cell, which must then come at every stride.
-        stride = text.count(separator, 0, text.index("\n")) + 2
-        text = separator + text.replace("\n", f"{separator}\n{separator}")
-        cells = text.split(separator)
-        if len(cells) != count * stride + 2 or cells[stride::stride].count("\n") != count:
-            return None
-        columns = [cells[place:-1:stride] for place in range(1, stride)]
-        if f"{separator} " in text or f" {separator}" in text:
-            columns = [list(map(str.strip, column)) for column in columns]
-        lines = range(self._line, self._line + count)
-        self._line += count
-        return Block(zip(lines, map(list, zip(*columns, strict=True)), strict=True), columns, lines)
 
     def _rows(self, text: str) -> Iterator[Row]:
         lines = io.StringIO(text, newline="").readlines()
