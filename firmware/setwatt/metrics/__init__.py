@@ -5,8 +5,7 @@ on the records and the unit's terms alone, so that the host can compute each of 
 """
 
 from setwatt.metrics.meter import PPM, Meter, Reading, Scorer, decimal_text
-from setwatt.metrics.perfagc import PerfectAgc
-from setwatt.metrics.tracking import Tracking
+from setwatt.rule_sets import RULE_SETS
 from setwatt.telemetry.record import CLOCK_STEPPED, READING_SECONDS
 
 TYPE_CHECKING = False
@@ -22,22 +21,11 @@ CLEAR_FROM_PPM = 800_000
 
 def _meters(terms: "Terms") -> "tuple[Scorer, list[Meter]]":
     """The meter that gives the unit's score, and all of them. Other ISOs' code is not loaded."""
-    rules = terms["rules"]
-    perfagc = PerfectAgc(terms["response_kw_per_min"], 300 if rules == "isone-5min" else 3600)
-    scorer: Scorer
-    if rules.startswith("isone"):
-        from setwatt.metrics.audit import Audit
-
-        return perfagc, [Tracking(), perfagc, Audit(terms)]
-    if rules.startswith("nyiso"):
-        from setwatt.metrics.nyiso import NyisoIndex
-
-        scorer = NyisoIndex(terms["response_kw_per_min"])
-    else:
-        from setwatt.metrics.pjm import Pjm2015, Pjm2025
-
-        scorer = Pjm2015() if rules == "pjm-2015" else Pjm2025()
-    return scorer, [scorer, Tracking(), perfagc]
+    meters = []
+    for path in RULE_SETS[terms["rules"]][1:]:
+        module, name = path.split(".")
+        meters.append(getattr(__import__(__name__ + "." + module, {}, {}, [name]), name)(terms))
+    return next(meter for meter in meters if isinstance(meter, Scorer)), meters
 
 
 class UnitMetrics:

@@ -7,6 +7,7 @@ from setwatt.telemetry.record import READING_SECONDS
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from setwatt.metrics.meter import Reading
+    from setwatt.settings import Terms
     from setwatt.telemetry.record import Figure
 
 INTERVAL_S = 300
@@ -21,11 +22,11 @@ class NyisoIndex(Scorer):
     label = "Performance index"
     score_name = "index_ppm"
 
-    def __init__(self, response_kw_per_min: int) -> None:
+    def __init__(self, terms: "Terms") -> None:
         super().__init__(INTERVAL_S)
         self.recent = Recent(CHECK_S)
-        self._response_kw_per_min = response_kw_per_min
-        self._envelope = Envelope(response_kw_per_min)
+        self._response_kw_per_min = terms["response_kw_per_min"]
+        self._envelope = Envelope(self._response_kw_per_min)
         self._setpoints_kw: "list[int]" = []  # the unbroken run of the past 30 s
         self._setpoint_s = self._scan_s = 0
         self._obliged = False  # to follow the signal, at the latest reading

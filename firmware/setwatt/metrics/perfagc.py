@@ -8,6 +8,7 @@ from setwatt.metrics.meter import Recent, Scorer, decimal_text, divide, shortfal
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from setwatt.metrics.meter import Reading
+    from setwatt.settings import Terms
     from setwatt.telemetry.record import Figure
 
 SAMPLE_S = 4
@@ -21,11 +22,12 @@ class PerfectAgc(Scorer):
     kind = "perfagc"
     label = "Tracking estimate"
     score_name = "estimate_ppm"
+    interval_s = 3600
 
-    def __init__(self, response_kw_per_min: int, interval_s: int) -> None:
-        super().__init__(interval_s)
+    def __init__(self, terms: "Terms") -> None:
+        super().__init__(self.interval_s)
         self.recent = Recent(SAMPLE_S)
-        self._step = response_kw_per_min
+        self._step = terms["response_kw_per_min"]
         self._last_s = self._level = 0
 
     def begin(self) -> None:
@@ -86,3 +88,7 @@ class PerfectAgc(Scorer):
             ("PERFAGC", decimal_text(level, PER_KW * 1000, " MW")),
             ("Service", decimal_text(self.running("service_kw"), 1000, " MW")),
         ]
+
+
+class Every5(PerfectAgc):
+    interval_s = 300

@@ -7,6 +7,7 @@ from setwatt.telemetry.record import READING_SECONDS
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from setwatt.metrics.meter import Reading
+    from setwatt.settings import Terms
     from setwatt.telemetry.record import Figure
 
 MARK_S = 10
@@ -98,7 +99,7 @@ class _PjmScore(Scorer):
 class Pjm2015(_PjmScore):
     kind = "pjm-2015"
 
-    def __init__(self) -> None:
+    def __init__(self, terms: "Terms") -> None:
         super().__init__(3600, TAIL_S)
         self._correlator = Correlator()
         self._recent_windows = Recent(MARK_S)
@@ -153,7 +154,7 @@ class Pjm2015(_PjmScore):
 class Pjm2025(_PjmScore):
     kind = "pjm-2025"
 
-    def __init__(self) -> None:
+    def __init__(self, terms: "Terms") -> None:
         super().__init__(1800, MARK_S)
 
     def _recent_scale(self, signal_ppm: int) -> int:

@@ -6,6 +6,7 @@ from setwatt.telemetry.record import READING_SECONDS
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from setwatt.metrics.meter import Reading
+    from setwatt.settings import Terms
     from setwatt.telemetry.record import Figure
 
 INTERVAL_S = 3600
@@ -14,7 +15,7 @@ INTERVAL_S = 3600
 class Tracking(IntervalMeter):
     kind = "tracking"
 
-    def __init__(self) -> None:
+    def __init__(self, terms: "Terms") -> None:
         super().__init__(INTERVAL_S)
         self._last_s = self._last_setpoint_kw = 0
 

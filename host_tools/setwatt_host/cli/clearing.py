@@ -1,8 +1,5 @@
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import click
 
@@ -11,43 +8,11 @@ from setwatt_host.cli.market_options import exact_number
 from setwatt_host.cli.output import json_option, print_json, print_table
 from setwatt_host.cli.trace_options import file_options, print_notes
 from setwatt_host.errors import InputError
+from setwatt_host.markets import RULE_SETS
 from setwatt_host.markets.money import LARGEST
-from setwatt_host.markets.nyiso import demand_curve as nyiso
-from setwatt_host.markets.pjm import clearing as pjm
 from setwatt_host.readers import FileOptions
 
-
-class _Cleared(NamedTuple):
-    caveat: str
-    prices: Mapping[str, Decimal]
-    shortfall_mw: Decimal
-    offers: Sequence[Mapping[str, Any]]
-    notes: Sequence[str]
-
-
-def _pjm(path: Path, requirement_mw: Decimal, reading: FileOptions) -> _Cleared:
-    forecast, real_time, notes = pjm.read_offers(path, reading)
-    result = pjm.clear(
-        [offer.adjusted() for offer in forecast],
-        requirement_mw,
-        [offer.adjusted() for offer in real_time],
-    )
-    offers = [
-        asdict(offer) | {"rank": offer.rank, "cleared_mw": result.cleared_mw[offer.resource]}
-        for offer in result.offers
-    ]
-    prices = {"rmcp": result.rmcp, "rmpcp": result.rmpcp, "rmccp": result.rmccp}
-    return _Cleared(pjm.CAVEAT, prices, result.shortfall_mw, offers, notes)
-
-
-def _nyiso(path: Path, requirement_mw: Decimal, reading: FileOptions) -> _Cleared:
-    stack, notes = nyiso.read_offers(path, reading)
-    result = nyiso.clear(stack, requirement_mw)
-    offers = [asdict(o) | {"cleared_mw": result.cleared_mw[o.resource]} for o in result.offers]
-    return _Cleared(nyiso.CAVEAT, {"price": result.price}, result.shortfall_mw, offers, notes)
-
-
-_RULES = {"pjm-2015": _pjm, "nyiso-capacity": _nyiso}
+_RULES = {name: rules.clearing for name, rules in RULE_SETS.items() if rules.clearing}
 
 
 @click.command(epilog="Example: setwatt clearing offers.csv --rules pjm-2015 --requirement-mw 90")

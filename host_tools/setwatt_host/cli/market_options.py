@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
@@ -27,32 +27,12 @@ def exact_number(text: str | Decimal) -> Decimal:
     return number
 
 
-def _number(
-    metavar: str, text: str, kind: Callable[[str], object] = exact_number
-) -> dict[str, Any]:
-    return {"type": kind, "metavar": metavar, "help": text}
-
-
-def _switch(text: str) -> dict[str, Any]:
-    return {"is_flag": True, "default": None, "help": text}
-
-
-# By field of markets.Options.
-_OPTIONS = {
-    "response_rate": _number("MW_PER_MIN", "NYISO, ISO-NE: the unit's response rate.", float),
-    "low_mw": _number("MW", "ISO-NE: the unit's low limit.", float),
-    "high_mw": _number("MW", "NYISO, ISO-NE: the unit's high limit.", float),
-    "deadband_mw": _number("MW", "ISO-NE: the AGC setpoint deadband.", float),
-    "storage": _switch("NYISO: a limited energy storage resource."),
-    "payment_scaling_factor": _number("PSF", "NYISO: from 0 to under 1. [default: 0]"),
-    "mileage_ratio": _number("R", "PJM: the signal's mileage over RegA's."),
-    "day_ahead_mw": _number("MW", "NYISO: the regulation sold day-ahead. [default: 0]"),
-    "performance_charge": _switch("NYISO: apply the optional performance charge."),
-    "undergeneration": _switch("NYISO: charge for undergeneration while not regulating."),
-    "zone": {"metavar": "NAME", "help": "NYISO, ISO-NE: whose energy prices apply."},
-    "capacity_to_service_ratio": _number("R", "isone-hourly. [default: 0.1]"),
-    "capacity_offer": _number("PRICE", "ISO-NE: the regulation offer, for the make-whole."),
-    "service_offer": _number("PRICE", "isone-5min: the service offer, for the make-whole."),
+_TYPES: dict[object, Any] = {float | None: float, Decimal | None: exact_number}
+# By field of markets.Options: click.option's arguments.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    each.name: {**each.metadata, "type": _TYPES.get(each.type), "is_flag": each.type == bool | None}
+    for each in fields(markets.Options)
+    if each.metadata
 }
 UNIT_OPTIONS = ("response_rate", "low_mw", "high_mw", "deadband_mw")
 SCORE_OPTIONS = (*UNIT_OPTIONS, "storage", "payment_scaling_factor")
@@ -76,7 +56,7 @@ def unit_options(names: Sequence[str]) -> Callable[[Command], Command]:
 
         command: Command = with_options
         for name in reversed(names):
-            command = click.option(flag(name), **_OPTIONS[name])(command)
+            command = click.option(flag(name), default=None, **_OPTIONS[name])(command)
         return command
 
     return decorate

@@ -6,16 +6,8 @@ from setwatt_host.cli import market_output as out
 from setwatt_host.cli.market_options import SCORE_OPTIONS, Market, rules_option, unit_options
 from setwatt_host.cli.output import json_option, print_table
 from setwatt_host.cli.trace_options import TraceArgument, print_notes, trace_argument
-from setwatt_host.markets import Options, ScoredInterval, Scores
+from setwatt_host.markets import RULE_SETS, Options, ScoredInterval, Scores
 from setwatt_host.markets.clock import market_text
-
-# The details that earn a place in the table. JSON has them all.
-_SHOWN = (
-    *("accuracy", "delay", "precision"),
-    *("index", "pce_mw", "nce_mw", "aauce_mw"),
-    *("perfagc_mw", "minutes"),
-)
-_MILEAGE_HEADINGS = {"pjm": "Mileage", "nyiso": "Movement MW", "isone": "Service MW"}
 
 
 @click.command(epilog="Example: setwatt score trace.csv --rules pjm-2015")
@@ -52,8 +44,8 @@ def _as_json(interval: ScoredInterval) -> dict[str, Any]:
 
 
 def _print_table(scores: Scores) -> None:
-    shown = [name for name in _SHOWN if name in scores.intervals[0].details]
-    mileage = _MILEAGE_HEADINGS[scores.rules.partition("-")[0]]
+    measure = RULE_SETS[scores.rules].measure
+    shown, mileage = measure.shown, measure.mileage_heading
     rows = [
         [
             market_text(interval.start_s),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -42,6 +43,7 @@ PERFAGC_SOURCES: Sources = {
 }
 
 Values = Mapping[str, float]
+Compute = Callable[[Figure, TraceSource, int], Values]
 
 
 class _Tracking(Measure):
@@ -109,29 +111,14 @@ def _measured(
     return {name: float(columns[column][0]) * factor for name, (column, factor) in sources.items()}
 
 
-def _namesakes(*names: str) -> Sources:
+def _namesakes(measure: type[Measure], *names: str) -> Compute:
     """For values that are named as their columns are, but for the unit."""
-    return {name: (name.partition("_")[0], 1) for name in names}
+    sources = {name: (name.partition("_")[0], 1) for name in names}
+    return partial(_measured, measure(Options()), sources=sources)
 
 
 def _options(source: TraceSource) -> Options:
     return Options().with_terms(source.terms)
-
-
-def _tracking(figure: Figure, source: TraceSource, since_s: int) -> Values:
-    sources = _namesakes("readings", "error_kw", "mileage_kw")
-    return _measured(_Tracking(Options()), figure, source, since_s, sources)
-
-
-def _pjm_2015(figure: Figure, source: TraceSource, since_s: int) -> Values:
-    parts = ("accuracy_ppm", "delay_ppm", "precision_ppm")
-    sources = _namesakes("windows", "score_ppm", *parts, "mileage_ppm")
-    return _measured(Score2015(Options()), figure, source, since_s, sources)
-
-
-def _pjm_2025(figure: Figure, source: TraceSource, since_s: int) -> Values:
-    sources = _namesakes("marks", "score_ppm", "mileage_ppm")
-    return _measured(Score2025(Options()), figure, source, since_s, sources)
 
 
 def _perfagc(figure: Figure, source: TraceSource, since_s: int) -> Values:
@@ -158,12 +145,13 @@ def _audit(figure: Figure, source: TraceSource, since_s: int) -> Values:
     return {}
 
 
+_PARTS = ("accuracy_ppm", "delay_ppm", "precision_ppm")
 # By kind: the lengths that it can have, and how the host computes it.
-_KINDS: dict[str, tuple[range | tuple[int, ...], Callable[[Figure, TraceSource, int], Values]]] = {
-    "tracking": ((3600,), _tracking),
+_KINDS: dict[str, tuple[range | tuple[int, ...], Compute]] = {
+    "tracking": ((3600,), _namesakes(_Tracking, "readings", "error_kw", "mileage_kw")),
     "perfagc": ((300, 3600), _perfagc),
-    "pjm-2015": ((3600,), _pjm_2015),
-    "pjm-2025": ((1800,), _pjm_2025),
+    "pjm-2015": ((3600,), _namesakes(Score2015, "windows", "score_ppm", *_PARTS, "mileage_ppm")),
+    "pjm-2025": ((1800,), _namesakes(Score2025, "marks", "score_ppm", "mileage_ppm")),
     "nyiso": ((300,), _nyiso),
     "isone-audit": (range(SAMPLE_S, 1801), _audit),
 }

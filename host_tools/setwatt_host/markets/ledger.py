@@ -1,16 +1,20 @@
 """What every rule set's settlement shares: working in Decimal, rounding, and what is missing."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
+from pathlib import Path
+from typing import ClassVar
 
+from setwatt_host.markets.cost_shares import ShareOut
 from setwatt_host.markets.grid import Edges, regular_edges
 from setwatt_host.markets.measure import Measure, Progress
 from setwatt_host.markets.money import NOTHING, ZERO, HourlyRounding, quantity
 from setwatt_host.markets.options import Options
 from setwatt_host.markets.prices import Prices
-from setwatt_host.markets.results import Remark, ScoredInterval, SettledInterval
+from setwatt_host.markets.results import Cleared, Remark, ScoredInterval, SettledInterval
+from setwatt_host.readers import FileOptions
 from setwatt_host.trace import TraceSource
 
 Amounts = Mapping[str, Decimal | None]
@@ -57,32 +61,39 @@ def product(*factors: Decimal | None) -> Decimal | None:
 
 
 class Ledger:
-    """One rule set's settlement of one span. `notes` gathers what it had to assume."""
+    """A rule set. An instance settles one span, and `notes` gathers what it had to assume."""
 
-    measure: Measure
+    name: ClassVar[str]  # from its row in setwatt/rule_sets.py
+    caveat: ClassVar[str]
+    takes: ClassVar[tuple[str, ...]]  # the fields of Options that it reads
+    measure: ClassVar[type[Measure]]
+    settled_by: ClassVar[type[Measure] | None] = None  # if a settlement needs another measure
+    pool: ClassVar[tuple[ShareOut, str] | None] = None  # with its caveat
+    clearing: ClassVar[Callable[[Path, Decimal, FileOptions], Cleared] | None] = None
 
     def __init__(self, prices: Prices, options: Options, start_s: int, end_s: int) -> None:
         self.prices = prices
         self.options = options
         self.span = start_s, end_s
         self.notes: list[str] = []
+        self.meter = (self.settled_by or self.measure)(options)
         self.prepare()
 
     def prepare(self) -> None:
-        """Set `measure`, and refuse now what would leave nothing to settle."""
+        """Refuse now what would leave nothing to settle."""
         raise NotImplementedError
 
     def work(self, measured: ScoredInterval) -> Working:
         raise NotImplementedError
 
     def edges(self) -> Edges:
-        return regular_edges(*self.span, self.measure.interval_s)
+        return regular_edges(*self.span, self.meter.interval_s)
 
     def intervals(
         self, source: TraceSource, progress: Progress | None = None
     ) -> Iterator[SettledInterval]:
         rounding, perfect_rounding = HourlyRounding(), HourlyRounding()
-        for measured in self.measure.intervals(source, self.edges(), progress):
+        for measured in self.meter.intervals(source, self.edges(), progress):
             working = self.work(measured)
             if not measured.coverage:
                 working.items = dict.fromkeys(working.items)

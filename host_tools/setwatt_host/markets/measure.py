@@ -24,6 +24,8 @@ class Measure:
     before_s: ClassVar[int]  # how far before the first interval it reads
     after_s: ClassVar[int]
     remembers: ClassVar[bool] = False  # whether it carries state from one call to the next
+    shown: ClassVar[tuple[str, ...]] = ()  # the details in `score`'s table; JSON has them all
+    mileage_heading: ClassVar[str] = "Mileage"
 
     def __init__(self, options: Options) -> None:
         self.options = options

@@ -1,8 +1,11 @@
 """What the rules need to know about a unit, beyond its trace."""
 
+# ruff: noqa: RUF009  (`_option` makes a dataclass field)
+
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from decimal import Decimal
+from typing import Any
 
 from setwatt_host.errors import InputError
 from setwatt_host.markets.bids import Bids
@@ -12,40 +15,37 @@ from setwatt_host.trace import Terms
 _MAY_BE_NEGATIVE = ("low_mw", "high_mw")
 
 
+def _option(metavar: str, text: str) -> Any:
+    """The field is also a flag, with this help. One without a metavar is a switch."""
+    return field(default=None, metadata={"metavar": metavar, "help": text})
+
+
 @dataclass(frozen=True)
 class Options:
     """Each is the flag of the same name. What a gateway signed fills in the first four."""
 
-    response_rate: float | None = None
-    """MW a minute: NYISO's regulation response rate, ISO-NE's automatic response rate."""
-    low_mw: float | None = None
-    high_mw: float | None = None
-    storage: bool | None = None
-    """NYISO: a limited energy storage resource."""
-    deadband_mw: float | None = None
-    """ISO-NE: the AGC setpoint deadband."""
-
-    mileage_ratio: Decimal | None = None
-
-    day_ahead_mw: Decimal | None = None
-    payment_scaling_factor: Decimal | None = None
-    performance_charge: bool | None = None
-    undergeneration: bool | None = None
-    zone: str | None = None
-    """The location whose energy prices apply."""
-    bids: Bids | None = None
-    """The unit's energy bid curves, from `read_bids`."""
-
-    capacity_to_service_ratio: Decimal | None = None
-    capacity_offer: Decimal | None = None
-    service_offer: Decimal | None = None
+    response_rate: float | None = _option("MW_PER_MIN", "NYISO, ISO-NE: the unit's response rate.")
+    low_mw: float | None = _option("MW", "ISO-NE: the unit's low limit.")
+    high_mw: float | None = _option("MW", "NYISO, ISO-NE: the unit's high limit.")
+    storage: bool | None = _option("", "NYISO: a limited energy storage resource.")
+    deadband_mw: float | None = _option("MW", "ISO-NE: the AGC setpoint deadband.")
+    mileage_ratio: Decimal | None = _option("R", "PJM: the signal's mileage over RegA's.")
+    day_ahead_mw: Decimal | None = _option("MW", "NYISO: regulation sold day-ahead. [default: 0]")
+    payment_scaling_factor: Decimal | None = _option("PSF", "NYISO: 0 to under 1. [default: 0]")
+    performance_charge: bool | None = _option("", "NYISO: apply the optional performance charge.")
+    undergeneration: bool | None = _option("", "NYISO: charge for it while not regulating.")
+    zone: str | None = _option("NAME", "NYISO, ISO-NE: whose energy prices apply.")
+    bids: Bids | None = None  # the unit's energy bid curves, from `read_bids`
+    capacity_to_service_ratio: Decimal | None = _option("R", "isone-hourly. [default: 0.1]")
+    capacity_offer: Decimal | None = _option("PRICE", "ISO-NE: the offer, for the make-whole.")
+    service_offer: Decimal | None = _option("PRICE", "isone-5min: the offer, for the make-whole.")
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            _check_range(field.name, value)
-            if field.type == Decimal | None and isinstance(value, int | float):
-                object.__setattr__(self, field.name, Decimal(str(value)))
+        for each in fields(self):
+            value = getattr(self, each.name)
+            _check_range(each.name, value)
+            if each.type == Decimal | None and isinstance(value, int | float):
+                object.__setattr__(self, each.name, Decimal(str(value)))
         if self.response_rate is not None and self.response_rate < 0.001:
             raise InputError("--response-rate is in MW a minute, and must be at least 0.001.")
         if self.payment_scaling_factor is not None and self.payment_scaling_factor >= 1:
@@ -57,7 +57,7 @@ class Options:
             )
 
     def given(self) -> list[str]:
-        return [field.name for field in fields(self) if getattr(self, field.name) is not None]
+        return [each.name for each in fields(self) if getattr(self, each.name) is not None]
 
     def with_terms(self, terms: Terms | None) -> "Options":
         if terms is None:

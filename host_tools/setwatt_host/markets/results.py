@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import StrEnum
+from typing import Any, NamedTuple
 
 from setwatt_host.markets.money import NOTHING
 
@@ -182,3 +183,11 @@ def _share_of_time(
 ) -> float:
     whole_s = sum(i.end_s - i.start_s for i in whole)
     return sum((i.end_s - i.start_s) * i.coverage for i in counted) / whole_s if whole_s else 0.0
+
+
+class Cleared(NamedTuple):
+    caveat: str
+    prices: Mapping[str, Decimal]
+    shortfall_mw: Decimal
+    offers: Sequence[Mapping[str, Any]]
+    notes: Sequence[str]

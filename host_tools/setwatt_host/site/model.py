@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from setwatt.rule_sets import RULE_SETS
 from setwatt.settings import Config, GatewaySettings, UnitSettings
 from setwatt_host.site.board import BoardSection
 from setwatt_host.site.console import ConsoleSection
@@ -16,10 +17,6 @@ from setwatt_host.site.mqtt import MqttSection
 
 CONFIG_VERSION = 1
 MAX_UNITS = 32
-
-RuleSetName = Literal[
-    "pjm-2015", "pjm-2025", "nyiso-capacity", "nyiso-movement", "isone-hourly", "isone-5min"
-]
 
 
 class GatewaySection(Section):
@@ -50,7 +47,7 @@ class GatewaySection(Section):
 
 class UnitSection(ControlKeys):
     id: Name
-    rules: RuleSetName
+    rules: Literal[*RULE_SETS]  # type: ignore[valid-type]
     modbus: ModbusSection
 
     @model_validator(mode="after")

@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 from setwatt_host.errors import InputError
+from setwatt_host.markets import cost_shares
 from setwatt_host.markets.bids import BidCurve
 from setwatt_host.markets.isone.perfagc import FiveMinuteService, HourlyService
 from setwatt_host.markets.ledger import Amounts, Ledger, Working, product
@@ -11,6 +12,7 @@ from setwatt_host.markets.prices import Quote
 from setwatt_host.markets.results import Remark, ScoredInterval
 
 CAPACITY_TO_SERVICE_RATIO = Decimal("0.1")
+_SHARED = ("response_rate", "low_mw", "high_mw", "deadband_mw", "capacity_offer")
 
 
 def economic_dispatch_point(
@@ -48,9 +50,13 @@ def _time_on_regulation_mw(working: Working) -> Decimal | None:
 
 
 class HourlyCredits(Ledger):
+    caveat = "The capacity-to-service ratio, opportunity cost and make-whole are reconstructed."
+    takes = (*_SHARED, "capacity_to_service_ratio", "zone", "bids")
+    measure = HourlyService
+    pool = cost_shares.isone_hourly, cost_shares.AS_PUBLISHED
+
     def prepare(self) -> None:
         options = self.options
-        self.measure = HourlyService(options)
         self._rcp = self.prices.require(Quote.CAPACITY, *self.span)
         ratio = options.capacity_to_service_ratio
         self._ratio = CAPACITY_TO_SERVICE_RATIO if ratio is None else ratio
@@ -108,9 +114,13 @@ class HourlyCredits(Ledger):
 
 
 class FiveMinuteCredits(Ledger):
+    caveat = "The formulas are reconstructed; ISO-NE's summary names the line items only."
+    takes = (*_SHARED, "service_offer")
+    measure = FiveMinuteService
+    pool = cost_shares.isone_five_minute, "The allocation by load share is reconstructed."
+
     def prepare(self) -> None:
         options = self.options
-        self.measure = FiveMinuteService(options)
         self._capacity = self.prices.require(Quote.CAPACITY, *self.span)
         self._service = self.prices.require(Quote.SERVICE, *self.span)
         self._offered = options.capacity_offer is not None

@@ -74,6 +74,7 @@ class PerfectAgc(Measure):
 
     before_s = after_s = 0
     remembers = True
+    shown, mileage_heading = ("perfagc_mw", "minutes"), "Service MW"
 
     def __init__(self, options: Options, before_mw: float = math.nan) -> None:
         """`before_mw` is PERFAGC at the sample before the first interval."""

@@ -1,12 +1,13 @@
 """NYISO's regulation demand curve (Rate Schedule 3, 15.3.7), and offers cleared against it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from decimal import Decimal
 from pathlib import Path
 
 from setwatt_host.markets.money import ZERO, cents
 from setwatt_host.markets.required_cells import distinct_names, required_decimals
+from setwatt_host.markets.results import Cleared
 from setwatt_host.readers import Column, FileOptions, read_table
 
 # MW short of the target, and the price of every quantity up to there.
@@ -54,11 +55,10 @@ def clear(offers: Sequence[Offer], target_mw: Decimal) -> Clearing:
     return Clearing(stack, cleared_mw, target_mw - bought_mw, cents(max([price, *unmet])))
 
 
-def read_offers(
-    path: Path | str, options: FileOptions | None = None
-) -> tuple[list[Offer], list[str]]:
-    """The offers, and the reader's notes."""
+def clear_file(path: Path, target_mw: Decimal, options: FileOptions) -> Cleared:
     table = read_table(path, _COLUMNS, options)
     numbers = (required_decimals(table, name, 0) for name in ("regulation_mw", "price"))
     rows = zip(distinct_names(table, "resource"), *numbers, strict=True)
-    return [Offer(*row) for row in rows], table.notes
+    result = clear([Offer(*row) for row in rows], target_mw)
+    offers = [asdict(o) | {"cleared_mw": result.cleared_mw[o.resource]} for o in result.offers]
+    return Cleared(CAVEAT, {"price": result.price}, result.shortfall_mw, offers, table.notes)

@@ -5,11 +5,13 @@ from decimal import Decimal
 
 import numpy as np
 
+from setwatt_host.markets import cost_shares
 from setwatt_host.markets.grid import FIVE_MINUTES_S, Edges, regular_edges
 from setwatt_host.markets.ledger import Amounts, Ledger, Working, product
 from setwatt_host.markets.money import ZERO, quantity
+from setwatt_host.markets.nyiso.demand_curve import clear_file
 from setwatt_host.markets.nyiso.extras import Energy, PerformanceCharge, UndergenerationCharge
-from setwatt_host.markets.nyiso.performance import Output
+from setwatt_host.markets.nyiso.performance import Output, Performance
 from setwatt_host.markets.prices import Quote
 from setwatt_host.markets.results import Remark, ScoredInterval
 
@@ -52,9 +54,14 @@ def shortfall_charge(
 
 
 class _Payments(Ledger):
+    takes = (
+        *("response_rate", "high_mw", "storage", "day_ahead_mw", "payment_scaling_factor"),
+        *("performance_charge", "undergeneration", "zone", "bids"),
+    )
+    measure, settled_by = Performance, Output
+
     def prepare(self) -> None:
         options, prices = self.options, self.prices
-        self.measure = Output(options)
         self._real_time = prices.require(Quote.REAL_TIME, *self.span)
         self.day_ahead_mw = options.day_ahead_mw or ZERO
         if self.day_ahead_mw:
@@ -108,6 +115,10 @@ class _Payments(Ledger):
 
 
 class CapacityPayments(_Payments):
+    caveat = "The performance index is reconstructed; the manual's print of it is garbled."
+    pool = cost_shares.nyiso, cost_shares.AS_PUBLISHED
+    clearing = clear_file
+
     def items(self, working: Working, factor: Decimal | None) -> Amounts:
         return capacity_payments(
             self.day_ahead_mw,
@@ -119,6 +130,9 @@ class CapacityPayments(_Payments):
 
 
 class MovementPayments(_Payments):
+    caveat = "The performance index, payments and charge are reconstructed, not NYISO's text."
+    pool = cost_shares.nyiso, "The allocation is carried over from nyiso-capacity: reconstructed."
+
     def prepare(self) -> None:
         super().prepare()
         self._movement = self.prices.require(Quote.MOVEMENT, *self.span)

@@ -41,6 +41,7 @@ class ControlError(Measure):
     before_s = 2 * CHECK_S
     after_s = _READING_S
     remembers = True
+    shown, mileage_heading = ("index", "pce_mw", "nce_mw", "aauce_mw"), "Movement MW"
 
     def __init__(self, options: Options, seed: Seed | None = None) -> None:
         """`seed` is the modified signal five scans before the first interval."""

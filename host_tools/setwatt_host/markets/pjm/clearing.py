@@ -1,12 +1,13 @@
 """Adjusted offers, rank, effective MW and clearing prices, as in PJM's market overview of 2015."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from decimal import Decimal
 from pathlib import Path
 
 from setwatt_host.markets.money import NOTHING, ONE, ZERO, cents
 from setwatt_host.markets.required_cells import distinct_names, required_decimals, required_flags
+from setwatt_host.markets.results import Cleared
 from setwatt_host.readers import Column, FileOptions, read_table
 
 CAVEAT = "Offers are taken as given; the three pivotal supplier test is not applied."
@@ -100,13 +101,10 @@ def clear(
     )
 
 
-def read_offers(
-    path: Path | str, options: FileOptions | None = None
-) -> tuple[list[Offer], list[Offer], list[str]]:
-    """The offers an hour ahead, the same in real time, and the reader's notes."""
+def clear_file(path: Path, requirement_mw: Decimal, options: FileOptions) -> Cleared:
     table = read_table(path, _COLUMNS, options)
 
-    def offers(mileage: str, opportunity_cost: str) -> list[Offer]:
+    def offers(mileage: str, opportunity_cost: str) -> list[AdjustedOffer]:
         rows = zip(
             distinct_names(table, "resource"),
             required_decimals(table, "regulation_mw", 0),
@@ -119,8 +117,14 @@ def read_offers(
             required_flags(table, "self_scheduled"),
             strict=True,
         )
-        return [Offer(*row) for row in rows]
+        return [Offer(*row).adjusted() for row in rows]
 
     forecast = "mileage", "opportunity_cost"
     actual = (f"real_time_{name}" if f"real_time_{name}" in table else name for name in forecast)
-    return offers(*forecast), offers(*actual), table.notes
+    result = clear(offers(*forecast), requirement_mw, offers(*actual))
+    taken = [
+        asdict(offer) | {"rank": offer.rank, "cleared_mw": result.cleared_mw[offer.resource]}
+        for offer in result.offers
+    ]
+    prices = {"rmcp": result.rmcp, "rmpcp": result.rmpcp, "rmccp": result.rmccp}
+    return Cleared(CAVEAT, prices, result.shortfall_mw, taken, table.notes)

@@ -4,7 +4,8 @@ from decimal import Decimal
 
 from setwatt_host.markets.ledger import Amounts, Ledger, Working, product
 from setwatt_host.markets.money import ONE, ZERO, quantity
-from setwatt_host.markets.pjm.performance import FiveMinutes2025, Score2015
+from setwatt_host.markets.pjm.clearing import clear_file
+from setwatt_host.markets.pjm.performance import FiveMinutes2025, Score2015, Score2025
 from setwatt_host.markets.prices import Quote
 from setwatt_host.markets.results import Remark, ScoredInterval
 
@@ -31,6 +32,8 @@ def regulation_credits(
 
 
 class _Credits(Ledger):
+    takes = ("mileage_ratio",)
+
     def prepare(self) -> None:
         self._rmccp = self.prices.require(Quote.RMCCP, *self.span)
         self._rmpcp = self.prices.require(Quote.RMPCP, *self.span)
@@ -65,19 +68,18 @@ class _Credits(Ledger):
 
 
 class Credits2015(_Credits):
-    def prepare(self) -> None:
-        super().prepare()
-        self.measure = Score2015(self.options)
-        self._rega_mileage = self.prices[Quote.REGA_MILEAGE]
+    caveat = "The score's three parts and the mileage ratio are reconstructed, not PJM's text."
+    measure = Score2015
+    clearing = clear_file
 
     def is_paid(self, score: Decimal) -> bool:
         return score > PAYMENT_THRESHOLD
 
     def ratio(self, working: Working) -> Decimal | None:
-        if self.options.mileage_ratio is not None or not self._rega_mileage:
+        if self.options.mileage_ratio is not None or not self.prices[Quote.REGA_MILEAGE]:
             return super().ratio(working)
         measured = working.measured
-        rega_mileage = self._rega_mileage.mean(measured.start_s, measured.end_s)
+        rega_mileage = self.prices[Quote.REGA_MILEAGE].mean(measured.start_s, measured.end_s)
         mileage, share = quantity(measured.mileage), working.figure("signal_share")
         if rega_mileage is None or mileage is None or not share:
             return None
@@ -86,9 +88,8 @@ class Credits2015(_Credits):
 
 
 class Credits2025(_Credits):
-    def prepare(self) -> None:
-        super().prepare()
-        self.measure = FiveMinutes2025(self.options)
+    caveat = "These rules are reconstructed, not PJM's text; RegUp and RegDown are not covered."
+    measure, settled_by = Score2025, FiveMinutes2025
 
     def is_paid(self, score: Decimal) -> bool:
         return score >= PAYMENT_THRESHOLD

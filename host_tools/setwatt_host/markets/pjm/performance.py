@@ -61,6 +61,7 @@ class Score2015(Measure):
     interval_s = grid.HOUR_S
     before_s = 0
     after_s = (SPAN - 1) * MARK_S
+    shown = ("accuracy", "delay", "precision")
 
     def columns(self, trace: Trace, edges: Edges) -> Columns:
         marks = _Marks(trace, edges, self.after_s)
