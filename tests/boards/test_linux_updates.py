@@ -1,9 +1,6 @@
 """Updates of a running gateway on Linux."""
 
-import os
 import subprocess
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pytest
 
@@ -15,13 +12,6 @@ from support.updates import Owner, Service
 
 VERSION_FILE, UNIT_FILE = "setwatt/__init__.py", "setwatt/unit/__init__.py"
 NEW_VERSION = {VERSION_FILE: b'VERSION = "7.7.7"\n'}
-
-
-@pytest.fixture
-def tmp_path(tmp_path):
-    """In memory if possible: an update syncs each of its files, which takes a disk seconds."""
-    with TemporaryDirectory(dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else tmp_path) as path:
-        yield Path(path)
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ from setwatt_host.demo.registers import RegisterBank, RegisterServer
 from setwatt_host.fleet.overview import fleet_health
 from setwatt_host.launch import firmware_command
 from setwatt_host.site.load import load_site
+from support import release1
 from support.certificates import Authority
 from support.mosquitto import Mosquitto
 from support.processes import SETWATT, Processes, free_port, wait_until
@@ -82,12 +83,13 @@ class Rig(ExitStack):
         if wait:
             self.ingest.wait_for("ingesting")
 
-    def start_gateway(self, runtime="cpython", adapt=lambda command, environment: command):
+    def start_gateway(self, runtime="cpython", adapt=lambda command, _: command, release_1=False):
         """`adapt` may change the command and its environment."""
-        config = load_site(self.site).compile()
-        if self.conductor:
-            config["stepped_clock"] = self.conductor.port
-        command, environment = firmware_command(config, runtime)
+        more = {"stepped_clock": self.conductor.port} if self.conductor else {}
+        if release_1:
+            command, environment = release1.firmware_command(self.site, runtime, **more)
+        else:
+            command, environment = firmware_command(load_site(self.site).compile() | more, runtime)
         self.gateway = self.processes.start("gateway", adapt(command, environment), env=environment)
         if self.conductor:
             wait_until(lambda: self.conductor.meet_gateway(0.1) or self.gateway.poll(), "a gateway")

@@ -44,13 +44,13 @@ class Owner:
 class Service(threading.Thread):
     """Runs the site as it is now, and starts it again whenever it ends."""
 
-    def __init__(self, processes, site, runtime="cpython"):
+    def __init__(self, processes, site, runtime="cpython", command=None):
         super().__init__(daemon=True)
         if runtime == "micropython":
             micropython()
         self.runs = []
         self._processes = processes
-        self._command, self._environment = firmware_command(site.compile(), runtime)
+        self._command, self._environment = command or firmware_command(site.compile(), runtime)
         self._ending = threading.Event()
 
     def run(self):
