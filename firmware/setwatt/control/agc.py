@@ -65,18 +65,16 @@ class Agc:
             self._since_ms = now_ms
             self._excused_until_ms = now_ms + self._settings["signal_timeout_ms"]
         silent = lost and (self._excused_until_ms is None or now_ms > self._excused_until_ms)
+        overdue = now_ms - self._since_ms >= self._settings["trip_after_ms"]
         state = self.state
         if state == AGC_ACTIVE:
             if silent:
                 self._enter(now_ms, AGC_SUSPENDED, "the signal is lost", True)
         elif self.by_silence and not lost and self._returns_by_itself():
             self._enter(now_ms, AGC_ACTIVE, "the signal is back", False)
-        elif state == AGC_SUSPENDED and not held and self._is_overdue(now_ms):
+        elif state == AGC_SUSPENDED and not held and overdue:
             self._enter(now_ms, AGC_TRIPPED, "suspended for too long", self.by_silence)
         self._report_loss(silent and self.state != AGC_OFF)
-
-    def _is_overdue(self, now_ms: int) -> bool:
-        return bool(now_ms - self._since_ms >= self._settings["trip_after_ms"])
 
     def _returns_by_itself(self) -> bool:
         return self.state == AGC_SUSPENDED or self._settings["auto_resume"]

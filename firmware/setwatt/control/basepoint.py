@@ -25,11 +25,9 @@ class Basepoint:
                 self.ramp_from_output(now_ms, actual_kw)
         elif new_kw != old_kw:
             self._end_kw = new_kw
-            if actual_kw is None:
-                self._ramp_from(now_ms, old_kw)
-            else:
-                # The manual's three cases: short of the old one, between the two, past the new.
-                self._ramp_from(now_ms, clamp(actual_kw, min(old_kw, new_kw), max(old_kw, new_kw)))
+            from_kw = old_kw if actual_kw is None else actual_kw
+            # The manual's three cases: short of the old one, between the two, past the new.
+            self._ramp_from(now_ms, clamp(from_kw, min(old_kw, new_kw), max(old_kw, new_kw)))
 
     def set(self, kw: int) -> None:
         self.kw = self._start_kw = self._end_kw = kw

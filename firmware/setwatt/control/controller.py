@@ -187,10 +187,8 @@ class Controller:
         settings = self.settings
         if self.dispatch.in_pickup:
             return settings["fastest_kw_per_min"]
-        normal: int = settings["normal_kw_per_min"]
-        return (
-            max(normal, settings["regulation_kw_per_min"]) if self.dispatch.regulating else normal
-        )
+        regulation = settings["regulation_kw_per_min"] if self.dispatch.regulating else 0
+        return max(settings["normal_kw_per_min"], regulation)
 
     def _mode(self) -> int:
         if self.health.fault:

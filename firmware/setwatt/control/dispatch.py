@@ -7,13 +7,12 @@ regulate, remove it at K × RRR, unless the basepoint is only a guess.
 from setwatt.arithmetic import Ramp, clamp
 from setwatt.control.agc import Agc
 from setwatt.control.basepoint import Basepoint
-from setwatt.control.sources import Sources
+from setwatt.control.sources import Source, Sources
 from setwatt.control.states import AGC_ACTIVE, AGC_OFF, AGC_TEST, AGC_TRIPPED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from setwatt.control.pickup import Pickup
-    from setwatt.control.sources import Source
     from setwatt.journal import UnitJournal
     from setwatt.settings import ControlSettings
 
@@ -43,7 +42,7 @@ class Dispatch:
         return self._settings["assigned_kw"] if self.regulating else 0
 
     def order(self, now_ms: int, source: str, orders: "dict[str, int]") -> None:
-        self.sources.take(now_ms, source, orders)
+        self.sources.by_name[source].take(now_ms, orders)
         if not self._pickup and (orders.get("reserve_pickup") or orders.get("max_gen_pickup")):
             from setwatt.control.pickup import Pickup
 
@@ -156,11 +155,8 @@ class Dispatch:
         elif not source.about_basepoint:
             self.setpoint_kw = signal_kw
             if basepoint.assumed:
-                self._refit_guess(signal_kw)
+                before_kw = basepoint.kw or 0
+                basepoint.fit_assumption(signal_kw, self.assigned_kw)
+                self._offset_kw += before_kw - (basepoint.kw or 0)
         elif basepoint.kw is not None:
             self.setpoint_kw = basepoint.kw + (signal_kw if self.regulating else 0)
-
-    def _refit_guess(self, setpoint_kw: int) -> None:
-        before_kw = self.basepoint.kw or 0
-        self.basepoint.fit_assumption(setpoint_kw, self.assigned_kw)
-        self._offset_kw += before_kw - (self.basepoint.kw or 0)

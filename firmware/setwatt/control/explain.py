@@ -1,14 +1,11 @@
 """Says in words whether the unit is following, and if not, why and what to check."""
 
 from setwatt.arithmetic import megawatts
+from setwatt.control.controller import Controller
 from setwatt.control.states import AGC_ACTIVE, AGC_OFF, AGC_STATE_NAMES, AGC_TEST, AGC_TRIPPED
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.control.controller import Controller
 
-
-def explain(controller: "Controller") -> "tuple[bool, str, str]":
+def explain(controller: Controller) -> "tuple[bool, str, str]":
     fault = controller.health.fault
     if fault:
         return False, fault.why, fault.check
@@ -32,7 +29,7 @@ def explain(controller: "Controller") -> "tuple[bool, str, str]":
     return True, why, ""
 
 
-def _local(controller: "Controller") -> str:
+def _local(controller: Controller) -> str:
     local = controller.local
     if local.testing:
         return "a step test is running"
@@ -42,7 +39,7 @@ def _local(controller: "Controller") -> str:
     return "a manual setpoint of %s MW has %d s left" % (megawatts(local.manual_kw), left_s)
 
 
-def _not_active(controller: "Controller") -> "tuple[str, str]":
+def _not_active(controller: Controller) -> "tuple[str, str]":
     state = controller.agc_state
     ask = "with the ISO, which must order ACTIVE"
     ask_or_release = "with the ISO, then use release or have it order ACTIVE"

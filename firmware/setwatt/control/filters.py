@@ -23,21 +23,13 @@ class Filter:
             self.despiked = self.value = reading
             self._jumped_ms, self._smoothed_ms = None, now_ms
             return
-        if self._spike is None or self._persists(
-            now_ms, abs(reading - self.despiked) > self._spike
-        ):
-            self.despiked = reading
+        jumped = self._spike is not None and abs(reading - self.despiked) > self._spike
+        if jumped and self._jumped_ms is None:
+            self._jumped_ms = now_ms
+        if not jumped or now_ms - (self._jumped_ms or 0) >= FILTER_SCAN_MS:
+            self.despiked, self._jumped_ms = reading, None
         if not self._smoothing:
             self.value = self.despiked
         elif now_ms - self._smoothed_ms >= FILTER_SCAN_MS:
             self._smoothed_ms = now_ms
             self.value += scaled(self.despiked - self.value, _NEW_INPUT_TENTHS, 10)
-
-    def _persists(self, now_ms: int, jumped: bool) -> bool:
-        if jumped:
-            if self._jumped_ms is None:
-                self._jumped_ms = now_ms
-            if now_ms - self._jumped_ms < FILTER_SCAN_MS:
-                return False
-        self._jumped_ms = None
-        return True

@@ -1,14 +1,10 @@
 """Checks and starts a technician's moves. Each raises ValueError with the valid range."""
 
 from setwatt.arithmetic import MINUTE_MS, clamp, megawatts
-from setwatt.control.controller import LONGEST_MANUAL_MS
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.control.controller import Controller
+from setwatt.control.controller import LONGEST_MANUAL_MS, Controller
 
 
-def set_manual(controller: "Controller", now_ms: int, kw: int, duration_ms: int) -> None:
+def set_manual(controller: Controller, now_ms: int, kw: int, duration_ms: int) -> None:
     from_kw, low_kw, high_kw = _room(controller)
     if not low_kw <= kw <= high_kw:
         raise ValueError(
@@ -21,7 +17,7 @@ def set_manual(controller: "Controller", now_ms: int, kw: int, duration_ms: int)
     controller.local.set_manual(from_kw, kw, now_ms + duration_ms)
 
 
-def start_step_test(controller: "Controller", now_ms: int, step_kw: int) -> None:
+def start_step_test(controller: Controller, now_ms: int, step_kw: int) -> None:
     from setwatt.control.step_test import StepTest
 
     from_kw, low_kw, high_kw = _room(controller)
@@ -36,7 +32,7 @@ def start_step_test(controller: "Controller", now_ms: int, step_kw: int) -> None
     controller.local.start_test(from_kw, StepTest(now_ms, from_kw, actual_kw, step_kw, rate))
 
 
-def _room(controller: "Controller") -> "tuple[int, int, int]":
+def _room(controller: Controller) -> "tuple[int, int, int]":
     """Where the move starts, and how low and high it may go."""
     health, regions = controller.health, controller.shaper.regions
     if health.fault:
@@ -51,7 +47,7 @@ def _room(controller: "Controller") -> "tuple[int, int, int]":
     return from_kw, low_kw, high_kw
 
 
-def _take_over(controller: "Controller") -> None:
+def _take_over(controller: Controller) -> None:
     # What TEST computed was never sent, so it is no place to start from.
     if controller.command_kw is None:
         controller.shaper.stop()

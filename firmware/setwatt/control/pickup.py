@@ -1,15 +1,13 @@
 """Reserve and max-gen pickups: the emergency rate, for ten minutes at most."""
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.journal import UnitJournal
+from setwatt.journal import UnitJournal
 
 _FLAGS = ("reserve_pickup", "max_gen_pickup")
 LONGEST_PICKUP_MS = 600_000
 
 
 class Pickup:
-    def __init__(self, journal: "UnitJournal") -> None:
+    def __init__(self, journal: UnitJournal) -> None:
         self.active = False
         # The flags that are up, and when each was last sent.
         self._flags: "dict[str, int]" = {}

@@ -87,8 +87,10 @@ class Shaper:
         if regions:
             regions.plan(now_ms, command_kw, aim_kw)
             if regions.crossing_to_kw is not None:
-                self._cross(elapsed_ms, command_kw, regions.crossing_to_kw)
-                regions.note_progress(now_ms, command_kw, self.kw or 0)
+                self._cancel_aids()
+                self.kw_per_min = rate = self._settings["fastest_kw_per_min"]
+                self.kw = self._ramp.move(command_kw, regions.crossing_to_kw, rate, elapsed_ms)
+                regions.note_progress(now_ms, command_kw, self.kw)
                 return
             band_kw = regions.band(command_kw, low_kw, high_kw)
             # Nothing may keep the command from the edge at which a crossing starts.
@@ -103,11 +105,6 @@ class Shaper:
         self.kw = self._ramp.move(command_kw, aim_kw, rate, elapsed_ms)
         if self._trim:
             self._trim.note_rate_limit(elapsed_ms, self.kw != aim_kw)
-
-    def _cross(self, elapsed_ms: int, command_kw: int, edge_kw: int) -> None:
-        self._cancel_aids()
-        self.kw_per_min = self._settings["fastest_kw_per_min"]
-        self.kw = self._ramp.move(command_kw, edge_kw, self.kw_per_min, elapsed_ms)
 
     def _aid(
         self, now_ms: int, elapsed_ms: int, command_kw: int, goal_kw: int, band: "tuple[int, int]"

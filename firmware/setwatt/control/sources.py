@@ -1,8 +1,6 @@
 """The links that may send the signal, and the choice of the one that counts."""
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.journal import UnitJournal
+from setwatt.journal import UnitJournal
 
 # Basepoints come every five minutes, so they are late only after three have been missed.
 BASEPOINT_TIMEOUT_MS = 900_000
@@ -36,19 +34,15 @@ class Source:
 class Sources:
     """A standby link's signal is kept, so that it can take over at once."""
 
-    def __init__(self, names: "list[str]", timeout_ms: int, journal: "UnitJournal") -> None:
+    def __init__(self, names: "list[str]", timeout_ms: int, journal: UnitJournal) -> None:
         self._sources = [Source(name) for name in names]
+        self.by_name = {source.name: source for source in self._sources}
         self._timeout_ms = timeout_ms
         self._journal = journal
         # The one in use or, while the signal is lost, the one last used.
         self.current: "Source | None" = None
         self.has_signal = False
         self.lost = False
-
-    def take(self, now_ms: int, name: str, orders: "dict[str, int]") -> None:
-        for source in self._sources:
-            if source.name == name:
-                source.take(now_ms, orders)
 
     def choose(self, now_ms: int, regulate: bool) -> None:
         """Use the first link with a live signal; failing that, live basepoints that suffice."""

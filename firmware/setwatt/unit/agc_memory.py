@@ -5,11 +5,8 @@ import json
 
 from setwatt.control.states import AGC_ACTIVE, AGC_OFF, AGC_STATE_NAMES
 from setwatt.platform import files, runtime
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.platform.clock import Clock
-    from setwatt.unit import Unit
+from setwatt.platform.clock import Clock
+from setwatt.unit import Unit
 
 _VERSION = 1
 _MAX_FILE_BYTES = 128
@@ -20,7 +17,7 @@ _REST_MS = 2000
 class AgcMemory:
     """A unit has a file only while a restart would leave it other than ACTIVE."""
 
-    def __init__(self, units: "list[Unit]", clock: "Clock", folder: str) -> None:
+    def __init__(self, units: "list[Unit]", clock: Clock, folder: str) -> None:
         """Make it before any link starts, so that no order can get in first."""
         self._units = units
         self._paths = {unit.id: "%s/%s.agc" % (folder, unit.id) for unit in units}
@@ -50,7 +47,7 @@ class AgcMemory:
                 if state != self._saved[unit.id]:
                     await self._write(unit, state)
 
-    def _read(self, unit: "Unit") -> "int | None":
+    def _read(self, unit: Unit) -> "int | None":
         try:
             if not files.exists(self._paths[unit.id]):
                 return AGC_ACTIVE
@@ -66,7 +63,7 @@ class AgcMemory:
         unit.journal.event("agc_state_unknown", "its file is damaged, so OFF is assumed")
         return AGC_OFF
 
-    async def _write(self, unit: "Unit", state: int) -> None:
+    async def _write(self, unit: Unit, state: int) -> None:
         try:
             if state == AGC_ACTIVE:
                 await runtime.off_loop(files.remove, self._paths[unit.id])

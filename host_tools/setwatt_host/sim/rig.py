@@ -56,7 +56,8 @@ class Rig:
         """The first scan is at the first boundary of a record from `start_s`."""
         self.clock = VirtualClock((start_s + -start_s % RECORD_SECONDS) * 1000)
         journal = Journal(self.clock)
-        journal.listeners.append(self._note)
+        self._events: list[Event] = []
+        journal.listeners.append(self._events.append)
         settings: UnitSettings = {
             "id": "simulated",
             "control": keys.control_settings(),
@@ -71,7 +72,6 @@ class Rig:
         self._records = array("q")
         self._commands_mw = array("d")
         self._hours: list[Figure] = []
-        self._alarms: list[Event] = []
         self._movement_mw = 0.0
 
     def scan(self, orders: dict[str, int] | None = None) -> None:
@@ -97,7 +97,8 @@ class Rig:
         trace = records_to_trace(records)
         # A record has the command at one of its two readings; here both are known.
         trace = replace(trace, command_mw=np.array(self._commands_mw[: len(trace)]))
-        return Run(trace, self._hours, self._alarms, self._movement_mw)
+        alarms = [event for event in self._events if event.name == "alarm"]
+        return Run(trace, self._hours, alarms, self._movement_mw)
 
     def _record(self, command_mw: float | None) -> None:
         self._commands_mw.append(np.nan if command_mw is None else command_mw)
@@ -105,10 +106,6 @@ class Rig:
         if record:
             self._records.extend(record)
             self._hours += [figure for figure in figures if figure.kind == RULES]
-
-    def _note(self, event: Event) -> None:
-        if event.name == "alarm":
-            self._alarms.append(event)
 
 
 def follow(

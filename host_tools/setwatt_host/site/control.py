@@ -145,9 +145,7 @@ class ControlKeys(Section):
 
     def needed_points(self) -> dict[str, str]:
         """The Modbus points that these settings rely on, each with the key that needs it."""
-        points = {}
-        if self.governor_mw_per_hz:
-            points["frequency"] = "governor_mw_per_hz"
+        points = {"frequency": "governor_mw_per_hz"} if self.governor_mw_per_hz else {}
         for key in ("min_charge_percent", "max_charge_percent"):
             if getattr(self, key) is not None:
                 points["state_of_charge"] = key

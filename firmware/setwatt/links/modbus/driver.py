@@ -1,21 +1,17 @@
 """One unit on its bus: its points, its jobs and its alarms."""
 
 from setwatt.control.states import MODE_UNAVAILABLE
-from setwatt.links.modbus.jobs import Heartbeat, Poll
+from setwatt.links.modbus.bus import Bus
+from setwatt.links.modbus.jobs import Heartbeat, Job, Poll
 from setwatt.links.modbus.setpoint import SetpointWrite
 from setwatt.modbus.blocks import plan_blocks
 from setwatt.modbus.point import Point
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.links.modbus.bus import Bus
-    from setwatt.links.modbus.jobs import Job
-    from setwatt.platform.clock import Clock
-    from setwatt.unit import Unit
+from setwatt.platform.clock import Clock
+from setwatt.unit import Unit
 
 
 class UnitDriver:
-    def __init__(self, unit: "Unit", bus: "Bus", clock: "Clock") -> None:
+    def __init__(self, unit: Unit, bus: Bus, clock: Clock) -> None:
         self.unit = unit
         self.bus = bus
         self.clock = clock
