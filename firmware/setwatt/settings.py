@@ -95,6 +95,10 @@ class PointSettings(TypedDict):
     bit: NotRequired[int]
     invert: NotRequired[bool]
     function: NotRequired[int]
+    range: NotRequired[list[int]]
+    is_setting: NotRequired[bool]
+    no_value: NotRequired[list[int]]  # bits, in the order ABCD
+    scale_factor: NotRequired[int]  # its address
 
 
 class ModbusSettings(TypedDict):

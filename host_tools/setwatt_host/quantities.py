@@ -20,9 +20,20 @@ class Measure:
     unit: str  # of a Modbus point's scale and offset
     counts: int  # the gateway's integers to one `unit`: it keeps kW, mHz and per mille
     dnp3_counts: int = 1000
+    # What a reading can be, in `unit`. "rated" goes by the size of the unit that gives it.
+    range: tuple[float, float] | Literal["rated"] | None = None
+
+    def range_for(self, low_kw: int, high_kw: int) -> list[int] | None:
+        """In the gateway's integers, for a unit with these limits, running or at rest."""
+        if self.range == "rated":
+            margin_kw = max(-low_kw, high_kw) // 4
+            return [min(0, low_kw) - margin_kw, max(0, high_kw) + margin_kw]
+        return self.range and [round(end * self.counts) for end in self.range]
 
 
-MW, HZ, PERCENT = Measure("MW", 1000), Measure("Hz", 1000), Measure("%", 10)
+MW = Measure("MW", 1000, range="rated")
+HZ = Measure("Hz", 1000, range=(45, 65))
+PERCENT = Measure("%", 10, range=(0, 100))
 RATIO, CODE, FLAG = Measure("", 1000), Measure("", 1, 1), Measure("", 1)
 
 
@@ -32,6 +43,8 @@ class Quantity:
     modbus: Literal["read", "written"] | None = None
     reported: Dnp3 | None = None
     ordered: Dnp3 | None = None
+    # A controller's own setting may lie beyond the range: that is doubted, but is still a reading.
+    is_setting: bool = False
 
 
 QUANTITIES = {
@@ -40,11 +53,11 @@ QUANTITIES = {
     "online": Quantity(FLAG, "read", Dnp3(0, 1)),
     "breaker": Quantity(FLAG, "read", Dnp3(None, 1)),
     "remote": Quantity(FLAG, "read", Dnp3(None, 1)),
-    "high_limit": Quantity(MW, "read", Dnp3(5, 3, 0.1)),
-    "low_limit": Quantity(MW, "read", Dnp3(4, 3, 0.1)),
+    "high_limit": Quantity(MW, "read", Dnp3(5, 3, 0.1), is_setting=True),
+    "low_limit": Quantity(MW, "read", Dnp3(4, 3, 0.1), is_setting=True),
     "state_of_charge": Quantity(PERCENT, "read", Dnp3(None, 2, 0.01)),
     "setpoint": Quantity(MW, "written", Dnp3(1, 2, 0.1), Dnp3(0)),
-    "read_back": Quantity(MW, "read"),
+    "read_back": Quantity(MW, "read", is_setting=True),
     "heartbeat": Quantity(CODE, "written"),
     "command": Quantity(MW, reported=Dnp3(2, 2, 0.1)),
     "basepoint": Quantity(MW, reported=Dnp3(None, 2, 0.1), ordered=Dnp3(1)),

@@ -224,7 +224,7 @@ def test_a_polling_task_that_dies_is_restarted_with_an_alarm(rig):
             meter.put(0, registers(58.0))
         return [reply]
 
-    meter.put(0, registers(1.0))  # the cue for `watched_gateway` to raise
+    meter.put(0, registers(46.0))  # the cue for `watched_gateway` to raise
     rig.cable.fault = poison_once
     rig.run_until(lambda: "task_failed: the modbus" in rig.process.output(), seconds=2)
     wait_until(lambda: rig.run(1) or rig.observed("g1", "frequency")[-1] == 58_000)

@@ -55,7 +55,7 @@ def test_the_heartbeat_stops_with_the_control_cycle(tmp_path):
         tmp_path, "cpython", "tcp", [device], lambda key: unit("g1", f"{key}\n{PATIENT}", points)
     ) as rig:
         rig.run(2)
-        device.put(2, registers(2.0))  # the cue for `watched_gateway` to fail in every cycle
+        device.put(2, registers(47.0))  # the cue for `watched_gateway` to fail in every cycle
         rig.run_until(lambda: "task_failed: the cycle" in rig.process.output(), seconds=2)
         beat, polls = device.last_written(102), len(device.reads)
         # A slow reply makes polls start earlier, which can leave one second without any.

@@ -52,6 +52,16 @@ def test_a_bad_bus_is_explained(load, keys, words):
         ("actual", holding(0, more="invert = true"), "invert is for online"),
         ("actual", holding(0, more="function = 16"), "points that are written"),
         ("online", holding(4, "uint16", "scale = 2"), "has no unit"),
+        ("actual", holding(0, "uint16", "no_value = [65536]"), "65536 cannot be in a uint16"),
+        ("actual", holding(0, "uint16", "no_value = [655.35]"), "before any scale"),
+        ("actual", holding(0, more="no_value = [1e39]"), "cannot be in a float32"),
+        ("actual", holding(0, more="scale_factor = 1"), "the point's own address"),
+        ("actual", holding(40080, more="scale_factor = 2"), "is the address of a register"),
+        ("frequency", holding(2, more="percent_of_mw = 2"), "is for points in MW"),
+        ("online", holding(4, "uint16", "scale_factor = 5"), "remove scale_factor"),
+        ("online", 'table = "coil", address = 4, no_value = [1]', "remove no_value"),
+        ("setpoint", holding(100, more="no_value = [0]"), "points that are read"),
+        ("setpoint", holding(100, "int16", "percent_of_mw = 0.1"), "cannot hold the unit's range"),
         ("online", holding(4, "bit"), "bit is missing"),
         ("online", holding(4, "int32", "bit = 3"), "bit does not go with int32"),
         ("online", 'table = "coil", address = 4, type = "int16"', "holds single bits"),
@@ -100,6 +110,21 @@ def test_scales_are_exact_in_each_points_own_unit(load):
     _, frequency, charge, _ = load(unit("g1", TCP, points)).units[0].modbus.firmware_points()
     assert frequency.text(frequency.decode((-170).to_bytes(2, signed=True))) == "59.983 Hz"
     assert charge.text(charge.decode((5550).to_bytes(2))) == "55.5 %"
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "reading"),
+    [
+        ("actual", "scale = 0.002", None),
+        ("actual", "scale = 0.002, no_value = []", 131_070),
+        ("online", "", 1),
+        ("online", "no_value = [-1]", None),
+    ],
+)
+def test_ffff_is_no_measurement_but_a_true_flag_unless_the_site_says(load, name, keys, reading):
+    site = load(unit("g1", TCP, POINTS | {name: holding(4, "uint16", keys)}))
+    points = {point.name: point for point in site.units[0].modbus.firmware_points()}
+    assert points[name].reading(b"\xff\xff") == reading
 
 
 def test_the_example_in_the_docs_is_a_valid_unit(load):

@@ -4,7 +4,6 @@ from setwatt.console.session import Session
 from setwatt.modbus.pdu import hex_words
 from setwatt.modbus.plausible import better_orders
 from setwatt.modbus.point import Point
-from setwatt.unit import Unit
 
 _ROW = "%-16s%3s  %-17s%-13s%-10s%s"
 
@@ -14,7 +13,7 @@ async def points(session: Session, words: "list[str]") -> None:
     for unit in session.units(words):
         await say(_ROW % (unit.id[:15], "Dev", "Place", "Type", "Raw", "Value"))
         for point in unit.points:
-            row, hints = _row(point), order_hints(unit, point)
+            row, hints = _row(point), order_hints(point)
             await say(row)
             for order, value in hints:
                 await say('  ^ with order = "%s" this is %s' % (order, point.text(value)))
@@ -25,12 +24,11 @@ async def points(session: Session, words: "list[str]") -> None:
         await say("Give the setpoint the same mend, or the unit will be sent wrong values.")
 
 
-def order_hints(unit: Unit, point: Point) -> "list[tuple[str, int]]":
+def order_hints(point: Point) -> "list[tuple[str, int]]":
     """The byte orders under which a point that reads nonsense would read sensibly."""
     if point.data is None or point.name == "setpoint":
         return []
-    terms = unit.settings["terms"]
-    return better_orders(point, point.data, terms["low_kw"], terms["high_kw"])
+    return better_orders(point, point.data)
 
 
 def _row(point: Point) -> str:
@@ -38,5 +36,7 @@ def _row(point: Point) -> str:
     if point.data is not None:
         value = point.decode(point.data)
         raw, shown = hex_words(point.data), "not a number" if value is None else point.text(value)
+        if point.is_no_value(point.data):
+            shown = "no value"
     kind = point.type + (" " + point.order if point.count == 2 or point.order != "ABCD" else "")
     return _ROW % (point.name, point.device, point.place(), kind, raw, shown)

@@ -45,7 +45,7 @@ def _one_unit(unit: "Unit") -> "Iterator[str]":
     if check:
         yield from labelled("Check", check)
     for point in unit.points:
-        if order_hints(unit, point):
+        if order_hints(point):
             doubt = " seems to have the wrong order or address; type points"
             yield from labelled("Check", point.name + doubt)
             break

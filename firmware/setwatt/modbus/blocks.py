@@ -8,16 +8,18 @@ class Block:
     """Points of one device and table that one request reads."""
 
     def __init__(self, first: Point) -> None:
-        self.device, self.table, self.address = first.device, first.table, first.address
-        self.count = first.count
+        self.device, self.table = first.device, first.table
+        self.address, end = first.span()
+        self.count = end - self.address
         self.points = [first]
 
     def take(self, point: Point, max_gap: int) -> bool:
         """Add a point that lies at or after the others, if it is near enough."""
-        count = max(self.count, point.address + point.count - self.address)
+        start, end = point.span()
+        count = max(self.count, end - self.address)
         if (
             (point.device, point.table) != (self.device, self.table)
-            or point.address > self.address + self.count + max_gap
+            or start > self.address + self.count + max_gap
             or count > (pdu.MAX_READ_REGISTERS if point.in_register else pdu.MAX_READ_BITS)
         ):
             return False
@@ -29,7 +31,10 @@ class Block:
         return pdu.read_request(self.table, self.address, self.count)
 
     def data_of(self, point: Point, data: bytes) -> bytes:
-        """One point's share of what the read returned."""
+        """One point's share of what the read returned. It is given its scale factor too."""
+        if point.scale_factor is not None:
+            at = 2 * (point.scale_factor - self.address)
+            point.rescale(data[at : at + 2])
         at = point.address - self.address
         if point.in_register:
             return data[2 * at : 2 * (at + point.count)]
@@ -39,7 +44,7 @@ class Block:
 def plan_blocks(points: "list[Point]", max_gap: int) -> "list[Block]":
     """`max_gap` is how many unmapped addresses a read may span; many devices allow none."""
     blocks: "list[Block]" = []
-    for point in sorted(points, key=lambda each: (each.device, each.table, each.address)):
+    for point in sorted(points, key=lambda each: (each.device, each.table, each.span())):
         if not (blocks and blocks[-1].take(point, max_gap)):
             blocks.append(Block(point))
     return blocks

@@ -16,17 +16,21 @@ INTEGER_RANGES = {
 }
 # Nothing that a unit measures comes near this, and records and DNP3 could not carry more.
 MAX_VALUE = 0x7FFF_FFFF
+_MAX_POWER = 10  # of a scale factor, as in SunSpec
 
 
 def reorder(data: bytes, order: str) -> bytes:
     """From the wire's order to ABCD, and back again: each order undoes itself."""
-    if len(data) == 4:
-        return bytes(data[ord(letter) - 65] for letter in order)
+    if len(data) == 4 and order != "ABCD":
+        return bytes([data[ord(letter) - 65] for letter in order])
     return data if order in ORDERS[:2] else data[1:] + data[:1]
 
 
 class Point:
-    """value = (register * multiplier + addend) / divisor; a flag is then 1 unless that is 0."""
+    """value = (register * multiplier + addend) / divisor; a flag is then 1 unless that is 0.
+
+    A point with a scale factor has another register, whose power of ten multiplies its own.
+    """
 
     def __init__(self, settings: "PointSettings") -> None:
         self.name = settings["name"]
@@ -38,12 +42,66 @@ class Point:
         self.unit = settings["unit"]  # "MW", "Hz" or "%"; "" for a flag or a count
         self.count = 2 if self.type.endswith("32") else 1
         self.in_register = self.table in ("holding", "input")
-        self._multiplier, self._addend, self._divisor = settings["scaling"]
+        self.range = settings.get("range")
+        self.scale_factor = settings.get("scale_factor")
+        # Its scale factor's latest value; None while that is unknown.
+        self.power = 0 if self.scale_factor is None else None
+        self._scaling = settings["scaling"]
+        self._multiplier, self._addend, self._divisor = self._scaling
+        self._is_setting = settings.get("is_setting", False)
+        self._no_value = settings.get("no_value", ())
         self._bit = settings.get("bit")
         self._invert = settings.get("invert", False)
         self._function = settings.get("function", 0)
         # The bytes last read or written, for the console. None while the device fails to answer.
         self.data: "bytes | None" = None
+
+    def span(self) -> "tuple[int, int]":
+        """The first address to read, and the one after the last. A scale factor may change with
+        the value, so both must come in one reply."""
+        if self.scale_factor is None:
+            return self.address, self.address + self.count
+        end = max(self.address + self.count, self.scale_factor + 1)
+        return min(self.address, self.scale_factor), end
+
+    def rescale(self, factor: bytes) -> None:
+        """Take what the scale factor's register holds."""
+        power = (int.from_bytes(reorder(factor, self.order), "big") ^ 0x8000) - 0x8000
+        self.power = power if abs(power) <= _MAX_POWER else None
+        if self.power is not None:
+            multiplier, addend, divisor = self._scaling
+            up, down = 10 ** max(0, power), 10 ** max(0, -power)
+            self._multiplier, self._addend, self._divisor = (
+                multiplier * up,
+                addend * down,
+                divisor * down,
+            )
+
+    def reading(self, data: bytes) -> "int | None":
+        """As `decode`, but also None for a code for no value, and for what cannot be."""
+        value = None if self.is_no_value(data) else self.decode(data)
+        if value is None or self._is_setting or self.is_in_range(value):
+            return value
+        return None
+
+    def is_in_range(self, value: int) -> bool:
+        return not self.range or self.range[0] <= value <= self.range[1]
+
+    def flaw(self, data: bytes) -> str:
+        """Why `data` gives no reading, and what to check."""
+        raw, value = pdu.hex_words(data), self.decode(data)
+        if self.power is None:
+            return "has no usable scale factor; check its scale_factor address"
+        if self.is_no_value(data):
+            return "reads %s, a code for no value; check the device's sensor, or no_value" % raw
+        if value is None or not self.range:
+            return "reads %s, not a number; check the sensor, and the point's type and order" % raw
+        words = "reads %s, outside %s to %s; check its address, order and scale"
+        return words % (self.text(value), self.text(self.range[0]), self.text(self.range[1]))
+
+    def is_no_value(self, data: bytes) -> bool:
+        codes = self._no_value
+        return bool(codes) and int.from_bytes(reorder(data, self.order), "big") in codes
 
     def decode(self, data: bytes) -> "int | None":
         """None for what is no measurement: NaN, an infinity, or beyond MAX_VALUE."""
@@ -55,6 +113,8 @@ class Point:
     def _number(self, data: bytes) -> "int | None":
         if not self.in_register:
             return data[0]
+        if self.power is None:
+            return None
         bits = int.from_bytes(reorder(data, self.order), "big")
         if self._bit is not None:
             return bits >> self._bit & 1
@@ -75,6 +135,8 @@ class Point:
         """The nearest that the register can hold. Raises ValueError if `value` is beyond it."""
         if not self.in_register:
             return bytes((value & 1,))
+        if self.power is None:
+            raise ValueError("the register's scale factor is unknown")
         numerator, denominator = value * self._divisor - self._addend, self._multiplier
         if denominator < 0:
             numerator, denominator = -numerator, -denominator

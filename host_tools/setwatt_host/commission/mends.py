@@ -40,6 +40,8 @@ class _Change:
     def keys_for(self, keys: PointKeys) -> dict[str, int | float | str]:
         first = _FIRST_NUMBERS.get(keys.table, 0) if self.from_manual else 0
         changed: dict[str, int | float | str] = {"address": keys.address + self.shift - first}
+        if keys.scale_factor is not None:  # the same manual gave both addresses
+            changed["scale_factor"] = max(0, keys.scale_factor + self.shift - first)
         if self.order and (len(keys.addresses) == 2 or (keys.in_register and self._swaps(keys))):
             changed["order"] = self.order
         if self.other_table:
@@ -111,15 +113,11 @@ class MendFinder:
         keys = keys.model_copy(update=change.keys_for(keys))
         if keys.address < 0 or keys.addresses[-1] > 0xFFFF:
             return ""
-        point = Point(keys.compile(name, self._device))
+        point = Point(keys.compile(name, self._device, self._limits_kw))
         with suppress(Refused, Silent):
-            data = self._reader.read(point.device, point.table, point.address, point.count)
+            data = self._reader.read_point(point)
             value = point.decode(data)
-            if (
-                value
-                and is_plausible(point, data, *self._limits_kw)
-                and self._is_usual(point, data)
-            ):
+            if value and is_plausible(point, data) and self._is_usual(point, data):
                 return point.text(value)
         return ""
 

@@ -89,15 +89,14 @@ def _probe_unit(unit: UnitSection, port: str | None) -> UnitReading:
 def _probe_device(
     reader: RegisterReader, unit: UnitSection, device: int, result: UnitReading
 ) -> None:
-    points = [point for point in unit.modbus.firmware_points() if point.device == device]
-    polled = [point for point in points if point.name not in WRITTEN]
     limits_kw = thousandths(unit.low_mw), thousandths(unit.high_mw)
+    points = [point for point in unit.modbus.firmware_points(limits_kw) if point.device == device]
+    polled = [point for point in points if point.name not in WRITTEN]
     readings: list[PointReading] = []
     for point in points:
         reading = PointReading(point.name, device, point.table, point.address, point.unit)
         try:
-            data = reader.read(device, point.table, point.address, point.count)
-            _interpret(data, point, reading, limits_kw)
+            _interpret(reader.read_point(point), point, reading)
         except Refused as refusal:
             _note_unreadable(reading, str(refusal))
         except Silent as silence:
@@ -174,14 +173,14 @@ def _note_unreadable(reading: PointReading, why: str) -> None:
         reading.problem = why
 
 
-def _interpret(
-    data: bytes, point: Point, reading: PointReading, limits_kw: tuple[int, int]
-) -> None:
+def _interpret(data: bytes, point: Point, reading: PointReading) -> None:
     reading.raw = hex_words(data)
     value = point.decode(data)
     if value is not None:
         reading.value = float(point.text(value).split()[0]) if point.unit else value
-    if not is_plausible(point, data, *limits_kw):
+    if point.power is None or point.is_no_value(data):
+        reading.value, reading.problem = None, point.flaw(data)
+    elif not is_plausible(point, data):
         reading.problem = "is not a usable number" if value is None else "is not plausible"
 
 

@@ -9,7 +9,9 @@ from pymodbus import FramerType, ModbusException
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from serial.rs485 import RS485Settings
 
+from setwatt.modbus.blocks import Block
 from setwatt.modbus.pdu import GATEWAY_EXCEPTIONS, exception_words
+from setwatt.modbus.point import Point
 from setwatt.platform.uart_timing import transmit_ms
 from setwatt_host.site.modbus import ModbusSection
 
@@ -96,6 +98,15 @@ class RegisterReader:
         if isinstance(found, Exception):
             raise found
         return found
+
+    def read_point(self, point: Point) -> bytes:
+        """The point's own bytes. It is given its scale factor too."""
+        if point.scale_factor is None:
+            return self.read(point.device, point.table, point.address, point.count)
+        block = Block(point)
+        return block.data_of(
+            point, self.read(block.device, block.table, block.address, block.count)
+        )
 
     def _ask(self, device: int, table: str, address: int, count: int) -> bytes | Silent | Refused:
         read = {

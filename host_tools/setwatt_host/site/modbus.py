@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from setwatt.modbus.point import Point
 from setwatt.settings import ModbusSettings, PointSettings
 from setwatt_host.site.fields import MAX_MW, HostAndPort, SerialKeys, thousandths
-from setwatt_host.site.modbus_points import WRITTEN, PointsSection
+from setwatt_host.site.modbus_points import WIDEST_KW, WRITTEN, PointsSection
 
 _SERIAL_KEYS = ("baud", "parity", "stop_bits", "rs485")
 _BUS_KEYS = (*_SERIAL_KEYS, "framing", "pause_ms")
@@ -62,8 +62,8 @@ class ModbusSection(SerialKeys):
             f"UART {self.serial}" if isinstance(self.serial, int) else str(self.tcp or self.serial)
         )
 
-    def firmware_points(self) -> list[Point]:
-        return [Point(settings) for settings in self._compiled_points()]
+    def firmware_points(self, limits_kw: tuple[int, int] = WIDEST_KW) -> list[Point]:
+        return [Point(settings) for settings in self._compiled_points(limits_kw)]
 
     def measured(self) -> list[str]:
         """The names of the points that are read from the unit."""
@@ -78,7 +78,8 @@ class ModbusSection(SerialKeys):
     def check_unit(self, low_mw: float, high_mw: float, deadband_mw: float) -> None:
         """Raise ValueError unless a unit with these limits and deadband can be driven."""
         setpoint = Point(self.points.setpoint.compile("setpoint", self.device))
-        for limit_mw in (low_mw, high_mw):
+        # With a scale factor, only the device knows what its register can hold.
+        for limit_mw in (low_mw, high_mw) if setpoint.scale_factor is None else ():
             try:
                 setpoint.encode(thousandths(limit_mw))
             except ValueError as error:
@@ -86,7 +87,7 @@ class ModbusSection(SerialKeys):
                     f"modbus.points.setpoint cannot hold the unit's range: {error} at scale "
                     f"{self.points.setpoint.scale:g}; correct its type, scale or offset"
                 ) from error
-        if setpoint.resolution() > thousandths(high_mw - low_mw):
+        if setpoint.scale_factor is None and setpoint.resolution() > thousandths(high_mw - low_mw):
             raise ValueError(
                 f"one count of modbus.points.setpoint is {setpoint.text(setpoint.resolution())}, "
                 "more than the unit's whole range; correct its scale"
@@ -97,7 +98,7 @@ class ModbusSection(SerialKeys):
                 "lower it"
             )
 
-    def compile(self, deadband_mw: float = 0) -> ModbusSettings:
+    def compile(self, deadband_mw: float, limits_kw: tuple[int, int] = WIDEST_KW) -> ModbusSettings:
         line = self.serial_line()
         write_deadband_mw = self.write_deadband_mw
         if write_deadband_mw is None:
@@ -113,11 +114,12 @@ class ModbusSection(SerialKeys):
             "write_deadband_kw": thousandths(write_deadband_mw),
             "refresh_ms": thousandths(self.refresh_seconds),
             "heartbeat_ms": 1000 * self.heartbeat_seconds,
-            "points": self._compiled_points(),
+            "points": self._compiled_points(limits_kw),
         }
 
-    def _compiled_points(self) -> list[PointSettings]:
-        return [point.compile(name, self.device) for name, point in self.points.mapped().items()]
+    def _compiled_points(self, limits_kw: tuple[int, int]) -> list[PointSettings]:
+        points = self.points.mapped().items()
+        return [point.compile(name, self.device, limits_kw) for name, point in points]
 
 
 def check_buses(units: Mapping[str, ModbusSection]) -> None:

@@ -1,5 +1,6 @@
 """The site file's [unit.modbus.points] table."""
 
+import struct
 from fractions import Fraction
 from math import lcm
 from typing import TYPE_CHECKING, Literal, Self
@@ -9,10 +10,14 @@ from pydantic import Field, ValidationInfo, create_model, field_validator, model
 from setwatt.modbus import pdu
 from setwatt.settings import PointSettings
 from setwatt_host.quantities import QUANTITIES
-from setwatt_host.site.fields import Section
+from setwatt_host.site.fields import MAX_MW, Section
 
 _POINTS = {name: quantity for name, quantity in QUANTITIES.items() if quantity.modbus}
 WRITTEN = [name for name, quantity in _POINTS.items() if quantity.modbus == "written"]
+
+WIDEST_KW = (-1000 * MAX_MW, 1000 * MAX_MW)
+# What most devices, and SunSpec, put in a register that has nothing to say.
+_USUAL_NO_VALUE = {"int16": 0x8000, "uint16": 0xFFFF, "int32": 0x8000_0000, "uint32": 0xFFFF_FFFF}
 
 
 class PointKeys(Section):
@@ -26,6 +31,9 @@ class PointKeys(Section):
     invert: bool = False
     device: int | None = Field(None, ge=0, le=255)
     function: Literal[5, 6, 15, 16] | None = None
+    no_value: list[float] | None = Field(None, max_length=8)
+    scale_factor: int | None = Field(None, ge=0, le=0xFFFF)
+    percent_of_mw: float | None = Field(None, gt=0, le=MAX_MW)
 
     @property
     def in_register(self) -> bool:
@@ -63,7 +71,35 @@ class PointKeys(Section):
             raise ValueError(f"function {self.function} does not write the {self.table} table")
         if self.function == pdu.WRITE_REGISTER and len(self.addresses) > 1:
             raise ValueError(f"function 6 writes one register, and a {self.type} is two; use 16")
+        if self.no_value and not self.in_register:
+            raise ValueError(f"the {self.table} table holds single bits; remove no_value")
+        for code in self.no_value or ():
+            self._bits_of(code)
+        if self.scale_factor is not None:
+            self._check_scale_factor(self.scale_factor)
         return self
+
+    def _check_scale_factor(self, address: int) -> None:
+        if address in self.addresses:
+            raise ValueError("scale_factor is the point's own address; give its factor's register")
+        ends = (address, *self.addresses)
+        if max(ends) - min(ends) >= pdu.MAX_READ_REGISTERS:
+            raise ValueError(
+                f"scale_factor is the address of a register, and {address} is too far from "
+                f"{self.address} to be read with it; correct it, or give a fixed scale"
+            )
+
+    def _bits_of(self, code: float) -> int:
+        """A code for no value may be written signed or not: -1 or 0xFFFF."""
+        if self.type == "float32" and abs(code) < 3.4028235e38:
+            return int.from_bytes(struct.pack(">f", code))
+        size = 1 << 16 * len(self.addresses)
+        if code != int(code) or not -size // 2 <= code < size:
+            raise ValueError(
+                f"no_value {code:g} cannot be in a {self.type or 'bit'} register; give it as the "
+                "register holds it, before any scale"
+            )
+        return int(code) % size
 
     def check_use(self, name: str) -> None:
         """Raise ValueError unless these keys suit the point called `name`."""
@@ -73,6 +109,12 @@ class PointKeys(Section):
             raise ValueError("this is a number, not a bit; use a holding or input register")
         if not unit and (self.scale, self.offset) != (1, 0):
             raise ValueError("this point has no unit; remove scale and offset")
+        if not unit and self.scale_factor is not None:
+            raise ValueError("this point has no unit; remove scale_factor")
+        if self.percent_of_mw and unit != "MW":
+            raise ValueError("percent_of_mw is for points in MW; remove it")
+        if self.no_value is not None and name in WRITTEN:
+            raise ValueError("no_value is for the points that are read; remove it")
         if self.invert and (unit or name in WRITTEN):
             raise ValueError("invert is for online, breaker and remote; remove it")
         if name not in WRITTEN and self.function:
@@ -82,9 +124,14 @@ class PointKeys(Section):
         if name in WRITTEN and self.bit is not None:
             raise ValueError("writing one bit would clear the other 15; use a register or a coil")
 
-    def compile(self, name: str, device: int) -> PointSettings:
-        """What the firmware's `Point` takes."""
-        unit, parts = _POINTS[name].measure.unit, _POINTS[name].measure.counts
+    def compile(
+        self, name: str, device: int, limits_kw: tuple[int, int] = WIDEST_KW
+    ) -> PointSettings:
+        """What the firmware's `Point` takes, for a unit with these limits."""
+        quantity = _POINTS[name]
+        unit, parts = quantity.measure.unit, Fraction(quantity.measure.counts)
+        if self.percent_of_mw:
+            parts *= Fraction(str(self.percent_of_mw)) / 100
         scale, offset = Fraction(str(self.scale)) * parts, Fraction(f"{self.offset:.9f}") * parts
         divisor = lcm(scale.denominator, offset.denominator)
         settings: PointSettings = {
@@ -101,6 +148,18 @@ class PointKeys(Section):
             settings["bit"] = self.bit
         if self.invert:
             settings["invert"] = True
+        if self.scale_factor is not None:
+            settings["scale_factor"] = self.scale_factor
+        if possible := quantity.measure.range_for(*limits_kw):
+            settings["range"] = possible
+        if quantity.is_setting:
+            settings["is_setting"] = True
+        codes = [self._bits_of(code) for code in self.no_value or ()]
+        # Many controllers write FFFF for true, and a read-back holds whatever was written.
+        if unit and name not in (*WRITTEN, "read_back") and self.no_value != []:
+            codes += [_USUAL_NO_VALUE[self.type]] if self.type in _USUAL_NO_VALUE else []
+        if codes:
+            settings["no_value"] = codes
         if name in WRITTEN:
             single = pdu.WRITE_REGISTER if self.in_register else pdu.WRITE_COIL
             usual = single if len(self.addresses) == 1 else pdu.WRITE_REGISTERS

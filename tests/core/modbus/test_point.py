@@ -93,9 +93,22 @@ def test_each_coil_is_found_in_its_block():
 
 
 def test_a_swapped_float_is_spotted_even_when_it_reads_as_zero():
-    assert better_orders(point(), h("000042c8"), 40_000, 160_000) == [("CDAB", 100_000)]
-    assert better_orders(point(), h("42c80000"), 40_000, 160_000) == []
-    assert better_orders(point(), h("00000000"), 40_000, 160_000) == []
+    assert better_orders(point(range=[-40_000, 200_000]), h("000042c8")) == [("CDAB", 100_000)]
+    assert better_orders(point(range=[-40_000, 200_000]), h("42c80000")) == []
+    assert better_orders(point(range=[-40_000, 200_000]), h("00000000")) == []
+
+
+def test_a_scale_factor_comes_in_the_same_read_and_applies_both_ways():
+    watts = point(address=10, type="int16", scaling=[1, 0, 1000], scale_factor=116)
+    (block,) = plan_blocks([watts], 0)
+    assert (block.address, block.count) == (10, 107)
+    assert watts.decode(h("0001")) is None
+    for factor, kw in (("0002", -1500), ("0004", -150_000), ("ffff", -2), ("8000", None)):
+        assert watts.reading(block.data_of(watts, h("c568") + bytes(210) + h(factor))) == kw
+    with raises(ValueError, "scale factor is unknown"):
+        watts.encode(0)
+    watts.rescale(h("0002"))
+    assert watts.encode(-1500) == h("c568")
 
 
 def test_property_a_written_value_reads_back_within_half_a_count():

@@ -10,7 +10,7 @@ observe, step = Unit.observe, Unit.step
 
 
 def watched_observe(unit, values):
-    if values.get("frequency") == 1000:
+    if values.get("frequency") == 46_000:
         raise ZeroDivisionError("a fault in the polling task")
     print("observed", json.dumps([unit.id, values]))
     sys.stdout.flush()
@@ -19,7 +19,7 @@ def watched_observe(unit, values):
 
 def watched_step(unit):
     step(unit)
-    if unit.measured.get("frequency") == 2000:
+    if unit.measured.get("frequency") == 47_000:
         raise ZeroDivisionError("a fault in the control cycle")
 
 

@@ -16,6 +16,7 @@ class Job:
 
     is_urgent = False
     poll_took_ms = 0
+    flaw = ""  # why one of its points keeps giving no reading
 
     def __init__(self, driver: "UnitDriver", points: "list[Point]") -> None:
         self.driver = driver
@@ -70,6 +71,13 @@ class Poll(Job):
         super().__init__(driver, block.points)
         self._block = block
         self._request = block.request()
+        # The latest reply, and what it meant. One that has not changed is not decoded again.
+        self._data = b""
+        self._values: "dict[str, int | None]" = {}
+        self._has_read_back = any(point.name == "read_back" for point in block.points)
+        self._read_back: "int | None" = None
+        self._flawed: "Point | None" = None
+        self._flawed_polls = 0
         self.due_ms = driver.clock.now_ms()
 
     def request(self) -> bytes:
@@ -78,20 +86,47 @@ class Poll(Job):
     def finish(self, data: bytes, took_ms: int) -> None:
         self.poll_took_ms = max(took_ms, self.poll_took_ms * 3 // 4)
         self._schedule()
-        values = {}
+        if data != self._data:
+            self._decode(data)
+        if self._has_read_back:
+            self.driver.setpoint.check_read_back(self._read_back)
+        self.driver.unit.observe(self._values)
+        if self._flawed or self._flawed_polls:
+            self._review_flaw()
+
+    def _decode(self, data: bytes) -> None:
+        self._data, self._flawed = data, None
         for point in self.points:
-            point.data = self._block.data_of(point, data)
-            values[point.name] = point.decode(point.data)
-        if "read_back" in values:
-            self.driver.setpoint.check_read_back(values.pop("read_back"))
-        self.driver.unit.observe(values)
+            share = self._block.data_of(point, data)
+            if point.name == "read_back":
+                point.data, self._read_back = share, point.reading(share)
+                continue
+            if share != point.data or point.scale_factor is not None:
+                point.data, self._values[point.name] = share, point.reading(share)
+            # Zero is what a machine at rest gives for its frequency: no reading, and no fault.
+            if self._values[point.name] is None and (any(share) or point.power is None):
+                self._flawed = self._flawed or point
+
+    def _review_flaw(self) -> None:
+        point = self._flawed
+        self._flawed_polls = min(self._flawed_polls + 1, FAILURES_FOR_FAULT) if point else 0
+        self.flaw = ""
+        if point and point.data and self._flawed_polls == FAILURES_FOR_FAULT:
+            where = "device %d, %s (%s) " % (point.device, point.place(), point.name)
+            self.flaw = where + point.flaw(point.data)
+        flaws = [job.flaw for job in self.driver.jobs if job.flaw]
+        if flaws:
+            self.driver.unit.journal.alarm("modbus_bad_value", flaws[0])
+        else:
+            self.driver.unit.journal.clear("modbus_bad_value")
 
     def note_refusal(self, reason: str) -> None:
         super().note_refusal(reason)
         self._schedule()
 
     def forget(self) -> None:
-        self.poll_took_ms = 0
+        self.poll_took_ms, self._data, self._flawed = 0, b"", None
+        self._review_flaw()
         self.driver.unit.observe({point.name: None for point in self.points})
 
     def _schedule(self) -> None:
