@@ -114,7 +114,8 @@ class Gateway:
         for unit in self.units:
             record, figures = unit.take_reading(time_s)
             if record:
-                self.telemetry.add_record(unit.id, record, figures)
+                further = [unit.value(name) for name in unit.settings.get("recorded", ())]
+                self.telemetry.add_record(unit.id, record, figures, further)
 
     async def _supervise(self, name: str, task: "Callable[[], Awaitable[None]]") -> None:
         while True:

@@ -121,6 +121,7 @@ class UnitSettings(TypedDict):
     control: ControlSettings
     modbus: NotRequired[ModbusSettings]  # a simulated unit has none
     measured: list[str]
+    recorded: NotRequired[list[str]]  # the further fields of its records
     stale_ms: int
 
 

@@ -1,6 +1,7 @@
 """A unit's setpoint and output over time: what scoring, settlement and reports work on."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -64,6 +65,8 @@ class Trace:
     notes: tuple[str, ...] = ()
     # What the gateway sent to the unit. Records hold it at every other reading only.
     command_mw: Floats | None = None
+    # Those of `quantities.COLUMNS` that the source has. A flag is 1, 0, or NaN where unknown.
+    further: Mapping[str, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.setpoint_mw)
@@ -76,6 +79,10 @@ class Trace:
     def time_s(self) -> NDArray[np.int64]:
         return np.arange(self.start_s, self.end_s, self.period_s, dtype=np.int64)
 
+    def column(self, name: str) -> Floats:
+        """One of `quantities.COLUMNS`. It is all gaps if the source lacks it."""
+        return self.further[name] if name in self.further else np.full(len(self), np.nan)
+
     def window(self, start_s: int, end_s: int) -> "Trace":
         first = -((self.start_s - start_s) // self.period_s)
         last = max(first, -((self.start_s - end_s) // self.period_s))
@@ -84,7 +91,26 @@ class Trace:
             for name, column in vars(self).items()
             if isinstance(column, np.ndarray)
         }
+        columns["further"] = {
+            name: _padded(column, first, last) for name, column in self.further.items()
+        }
         return replace(self, start_s=self.start_s + first * self.period_s, **columns)
+
+
+def joined(pieces: Sequence[Trace]) -> Trace:
+    """One trace from windows that follow each other."""
+    if len(pieces) == 1:
+        return pieces[0]
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(piece, name) for piece in pieces])
+        for name, value in vars(pieces[0]).items()
+        if isinstance(value, np.ndarray)
+    }
+    columns["further"] = {
+        name: np.concatenate([piece.column(name) for piece in pieces])
+        for name in dict.fromkeys(name for piece in pieces for name in piece.further)
+    }
+    return replace(pieces[0], **columns)
 
 
 def _padded(column: NDArray[Value], first: int, last: int) -> NDArray[Value]:

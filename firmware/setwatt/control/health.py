@@ -55,6 +55,8 @@ NOT_FOLLOWING = Fault(
     "its remote mode and the setpoint point, then use release",
 )
 
+# Control cannot go on without one of these that the site maps. Other points are only passed on.
+_NEEDED = ("actual", "online", "breaker", "remote", "high_limit", "low_limit", "state_of_charge")
 _STATUS_POINTS = (("breaker", BREAKER_OPEN), ("online", OFFLINE), ("remote", NOT_REMOTE))
 # The first poll takes a moment, which is no cause for an alarm.
 _STARTUP_GRACE_MS = 10_000
@@ -115,7 +117,7 @@ class Health:
         if actual_kw is None:
             return STALE
         for name, value in measured.items():
-            if value is None and name != "frequency":
+            if value is None and name in _NEEDED:
                 return STALE
         if not self._possible_kw[0] <= actual_kw <= self._possible_kw[1]:
             return IMPLAUSIBLE

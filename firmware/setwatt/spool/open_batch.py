@@ -1,7 +1,7 @@
 """The batch being filled. It is built from entries, which the head file keeps until it is sealed.
 
 ["unit", id, terms, running_since_s]     before the unit's first record in this batch
-["record", id, fields, figures]
+["record", id, fields, figures]          with further fields: their values here, their names above
 ["event", time_ms, name, unit, detail]
 ["dropped", count of events]
 """
@@ -20,11 +20,15 @@ if TYPE_CHECKING:
 
 
 class _Part:
-    def __init__(self, terms: "dict[str, Any]", running_since_s: int) -> None:
+    def __init__(
+        self, terms: "dict[str, Any]", running_since_s: int, further_names: "Any" = ()
+    ) -> None:
         self.terms = terms
         self.running_since_s = running_since_s
         self.records: "list[Any]" = []
         self.figures: "list[Any]" = []
+        self.further_names = further_names
+        self.further: "list[Any]" = []
 
 
 class OpenBatch:
@@ -41,14 +45,18 @@ class OpenBatch:
         kind = entry[0]
         self.size_bytes += stored_bytes
         if kind == "unit":
-            self.parts[entry[1]] = _Part(entry[2], entry[3])
+            self.parts[entry[1]] = _Part(*entry[2:5])
         elif kind == "event":
             self.events.append(entry[1:])
         elif kind == "dropped":
             self.events_dropped += entry[1]
         elif entry[1] in self.parts:  # the unit's entry is absent only from a damaged file
             self._add_record(self.parts[entry[1]], entry[2], entry[3])
-            self.size_bytes += max(0, columns.MAX_RECORD_BYTES - stored_bytes)
+            packed_bytes = columns.MAX_RECORD_BYTES
+            if len(entry) > 4:
+                self.parts[entry[1]].further.append(entry[4])
+                packed_bytes += columns.MAX_FIELD_BYTES * len(entry[4])
+            self.size_bytes += max(0, packed_bytes - stored_bytes)
             self.size_bytes += len(cbor.encode(entry[3])) if entry[3] else 0
 
     def _add_record(self, part: _Part, record: "Any", figures: "list[Any]") -> None:
@@ -76,7 +84,13 @@ class OpenBatch:
                 await asyncio.sleep(0)
                 units.append(
                     batch.unit_part(
-                        unit_id, part.terms, part.running_since_s, part.records, part.figures
+                        unit_id,
+                        part.terms,
+                        part.running_since_s,
+                        part.records,
+                        part.figures,
+                        part.further_names,
+                        part.further,
                     )
                 )
         events = []

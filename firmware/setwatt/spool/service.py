@@ -66,9 +66,16 @@ class Telemetry:
     def next_sequence(self) -> int:
         return self._ledger.next_sequence
 
-    def add_record(self, unit_id: str, record: "Record", figures: "list[Figure]") -> None:
+    def add_record(
+        self,
+        unit_id: str,
+        record: "Record",
+        figures: "list[Figure]",
+        further: "list[int | None] | None" = None,
+    ) -> None:
         self.recorded.add(record.time_s)
-        self._intake.add_record(["record", unit_id, record, figures])
+        entry = ["record", unit_id, record, figures]
+        self._intake.add_record(entry + [further] if further else entry)
         self._wakeup.wake()
 
     async def read_batch(self, sequence: int) -> "tuple[int, bytes] | None":

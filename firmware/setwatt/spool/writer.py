@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class Writer:
     def __init__(self, config: "Config", clock: "Clock", spool: "Spool", sealer: "Sealer") -> None:
         self._batch_seconds = config["gateway"]["batch_seconds"]
-        self._terms = {unit["id"]: unit["terms"] for unit in config["units"]}
+        self._units = {unit["id"]: unit for unit in config["units"]}
         self._running_since_s: "dict[str, int]" = {}
         self._clock = clock
         self._spool = spool
@@ -83,7 +83,9 @@ class Writer:
         # The figures start afresh after a clock step, as they do after a restart.
         if record.quality & CLOCK_STEPPED or unit_id not in self._running_since_s:
             self._running_since_s[unit_id] = record.time_s
-        self._enter(["unit", unit_id, self._terms[unit_id], self._running_since_s[unit_id]])
+        unit = self._units[unit_id]
+        entry = ["unit", unit_id, unit["terms"], self._running_since_s[unit_id]]
+        self._enter(entry + [unit["recorded"]] if unit.get("recorded") else entry)
 
     def _enter(self, entry: "list[Any]") -> None:
         frame = frames.encode(entry)

@@ -3,6 +3,7 @@
 from setwatt.codec import cbor
 from setwatt.codec.hashes import sha256
 from setwatt.telemetry import columns
+from setwatt.telemetry.record import NO_VALUE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ _FIELDS = (
 )
 _FIRST_OPTIONAL = _FIELDS.index("units")
 _TERMS = ("rules", "response_kw_per_min", "low_kw", "high_kw", "storage")
+# Among the terms, because there a reader that does not know it both ignores it and hands it on.
+_FURTHER = 5
 
 
 def unit_part(
@@ -41,9 +44,14 @@ def unit_part(
     running_since_s: int,
     records: "Sequence[Sequence[int]]",
     figures: "Sequence[Any]" = (),
+    further_names: "Sequence[str]" = (),
+    further: "Sequence[Sequence[int | None]]" = (),
 ) -> cbor.Encoded:
-    """One item of a batch's `units`."""
+    """One item of a batch's `units`. `further` has a row for each record, in the names' order."""
     keyed = {_TERMS.index(name) if name in _TERMS else name: terms[name] for name in terms}
+    if further_names:
+        rows = [[NO_VALUE if value is None else value for value in row] for row in further]
+        keyed[_FURTHER] = (further_names,) + columns.pack(rows, 0)
     varying, packed = columns.pack(records)
     return cbor.Encoded(
         cbor.encode([unit_id, keyed, running_since_s, len(records), varying, packed, figures])

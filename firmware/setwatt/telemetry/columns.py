@@ -7,15 +7,16 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
 FIELDS = 11
-MAX_RECORD_BYTES = FIELDS * 7
+MAX_FIELD_BYTES = 7
+MAX_RECORD_BYTES = FIELDS * MAX_FIELD_BYTES
 
 
-def pack(records: "Sequence[Sequence[int]]") -> "tuple[int, bytes]":
-    """The mask of the fields that vary, and the bytes."""
+def pack(records: "Sequence[Sequence[int]]", rise: int = RECORD_SECONDS) -> "tuple[int, bytes]":
+    """The mask of the fields that vary, and the bytes. `rise` is the first field's usual step."""
     varying = 0
     columns = []
-    for field in range(FIELDS):
-        step = 0 if field else RECORD_SECONDS
+    for field in range(len(records[0])):
+        step = 0 if field else rise
         values = [record[field] for record in records]
         differences = [after - before - step for before, after in zip(values, values[1:])]
         if any(differences):

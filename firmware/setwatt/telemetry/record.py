@@ -42,6 +42,9 @@ NO_BASEPOINT = 0x40
 BASEPOINT_ASSUMED = 0x80  # neither the ISO nor the site file gave one
 CLOCK_STEPPED = 0x100  # the first after UTC stepped, or after times that a step had recorded
 
+# A unit may record further fields, by name, such as "reactive". One that has no value holds this.
+NO_VALUE = -0x8000_0000
+
 # A compliance figure of the gateway's own, over start_s <= t < end_s. `values` maps names that
 # carry their unit to integers.
 Figure = namedtuple("Figure", ("kind", "start_s", "end_s", "values"))

@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from setwatt.journal import Event
 from setwatt.telemetry.record import RECORD_SECONDS, Figure
 from setwatt_host.batches.envelope import Envelope, MalformedBatch, decode_map, open_envelope
-from setwatt_host.batches.varints import CodedRecords
+from setwatt_host.batches.varints import MAX_FURTHER_FIELDS, CodedRecords
 from setwatt_host.trace import Terms
 from setwatt_host.words import TIME_LIMIT_S
 
@@ -130,8 +130,11 @@ def _units(fields: dict[Any, Any]) -> list[UnitPart]:
 
 def _unit_part(chain: str, sequence: int, items: Any) -> UnitPart:
     unit, terms, since_s, count, varying, varints, figures = items
-    records = CodedRecords(count, varying, varints)
-    if not (records.is_whole() and _text(unit) and type(terms) is dict):
+    further = dict.get(terms, 5)
+    records = CodedRecords(
+        count, varying, varints, None if further is None else _further(count, *further)
+    )
+    if not (records.is_whole() and _text(unit)):
         raise ValueError
     times_s = records.times_s()
     if not _on_the_grid(times_s):
@@ -146,6 +149,14 @@ def _unit_part(chain: str, sequence: int, items: Any) -> UnitPart:
         times_s,
         [] if figures == [] else [_figure(*figure) for figure in figures],
     )
+
+
+def _further(
+    count: Any, names: Any, varying: Any, varints: Any
+) -> tuple[tuple[str, ...], CodedRecords]:
+    if type(names) is not list or not 0 < len(set(names)) == len(names) <= MAX_FURTHER_FIELDS:
+        raise ValueError
+    return tuple(map(_text, names)), CodedRecords(count, varying, varints)
 
 
 def _on_the_grid(times_s: Sequence[int]) -> bool:

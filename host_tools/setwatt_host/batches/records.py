@@ -4,13 +4,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from setwatt.telemetry import record
-from setwatt_host.trace import Floats, Terms, Trace
+from setwatt_host.quantities import FURTHER_FIELDS, QUANTITIES
+from setwatt_host.trace import Floats, Terms, Trace, Value
 
 COLUMN = {name: index for index, name in enumerate(record.Record._fields)}
 
 
+def further_columns(records: NDArray[np.int64]) -> dict[str, Floats]:
+    """Those of `COLUMNS` that have any value in `decode_records`' rows. NaN is a missing one."""
+    no_frequency = records[:, COLUMN["quality"]] & record.NO_FREQUENCY
+    counts = dict(zip(FURTHER_FIELDS, records[:, len(COLUMN) :].T, strict=False))
+    counts["frequency"] = np.where(
+        no_frequency, record.NO_VALUE, records[:, COLUMN["frequency_mhz"]]
+    )
+    return {
+        column: np.where(known, counts[name] / quantity.measure.counts, np.nan)
+        for name, quantity in QUANTITIES.items()
+        if (column := quantity.column) and name in counts
+        if (known := counts[name] != record.NO_VALUE).any()
+    }
+
+
 def records_to_trace(records: NDArray[np.int64], terms: Terms | None = None) -> Trace:
-    """`records` has a row per record, in any order, and a column per field of `Record`.
+    """`records` has a row per record, in any order, and the columns of `decode_records`.
 
     What the gateway marked as missing, and any time without a record, becomes NaN.
     """
@@ -27,10 +43,13 @@ def records_to_trace(records: NDArray[np.int64], terms: Terms | None = None) -> 
             column[first + offset] = np.where(quality & missing, np.nan, values)
         return column
 
-    def flag(bit: int) -> NDArray[np.bool_]:
-        column = np.zeros(length, dtype=np.bool_)
-        column[first] = column[first + 1] = records[:, COLUMN["state"]] & bit != 0
+    def at_both_readings(values: NDArray[Value], gap: float) -> NDArray[Value]:
+        column = np.full(length, gap, values.dtype)
+        column[first] = column[first + 1] = values
         return column
+
+    def flag(bit: int) -> NDArray[np.bool_]:
+        return at_both_readings(records[:, COLUMN["state"]] & bit != 0, False)
 
     basepoint = ("basepoint_kw", record.NO_BASEPOINT)
     assigned = ("assigned_kw", 0)
@@ -45,4 +64,8 @@ def records_to_trace(records: NDArray[np.int64], terms: Terms | None = None) -> 
         flag(record.PICKUP),
         terms,
         command_mw=megawatts(("command_kw", record.NO_COMMAND), earliest=1),
+        further={
+            name: at_both_readings(values, np.nan)
+            for name, values in further_columns(records).items()
+        },
     )

@@ -15,6 +15,7 @@ import numpy as np
 from setwatt_host.atomic_files import replacing_bytes
 from setwatt_host.errors import InputError
 from setwatt_host.progress import Progress
+from setwatt_host.quantities import COLUMNS, FLAG
 from setwatt_host.trace import Flags, Floats, Trace, TraceSource
 
 _POWERS = ("setpoint_mw", "actual_mw", "basepoint_mw", "assigned_mw")
@@ -71,20 +72,30 @@ def write_trace(source: TraceSource, path: Path | str) -> int:
     """Write a row per reading, a day at a time, and return how many. A gap is an empty cell."""
     first = source.window(source.start_s, source.start_s + source.period_s)
     names = [*_POWERS, *(name for name in _OPTIONAL if getattr(first, name) is not None)]
+    # A point may have been mapped on any day, and the heading comes first.
+    found = {name for window in _windows(source) for name in window.further}
+    further = [name for name in COLUMNS if name in found]
     count = 0
     with replacing(path) as file, Progress(f"Writing {Path(path).name}") as progress:
-        file.write(",".join(["time", *names]) + "\n")
-        for start_s in range(source.start_s, source.end_s, _WINDOW_S):
-            progress.update(start_s - source.start_s, source.end_s - source.start_s)
-            window = source.window(start_s, min(start_s + _WINDOW_S, source.end_s))
-            file.writelines(_lines(window, names))
+        file.write(",".join(["time", *names, *further]) + "\n")
+        for window in _windows(source):
+            progress.update(window.start_s - source.start_s, source.end_s - source.start_s)
+            file.writelines(_lines(window, names, further))
             count += len(window)
     return count
 
 
-def _lines(window: Trace, names: list[str]) -> Iterator[str]:
+def _windows(source: TraceSource) -> Iterator[Trace]:
+    for start_s in range(source.start_s, source.end_s, _WINDOW_S):
+        yield source.window(start_s, min(start_s + _WINDOW_S, source.end_s))
+
+
+def _lines(window: Trace, names: list[str], further: list[str]) -> Iterator[str]:
     times = np.datetime_as_string(window.time_s.astype("datetime64[s]"), timezone="UTC")
     columns = [times.tolist(), *(_texts(getattr(window, name), len(window)) for name in names)]
+    for name in further:
+        texts = _texts(window.column(name), len(window))
+        columns.append([text[:1] for text in texts] if COLUMNS[name].measure is FLAG else texts)
     return (",".join(row) + "\n" for row in zip(*columns, strict=True))
 
 

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from setwatt.dnp3 import codes
 from setwatt.dnp3.transport import MAX_FRAGMENT_BYTES
 from setwatt.settings import Dnp3Settings, MasterSettings
-from setwatt_host.site.dnp3_points import PointListKeys
+from setwatt_host.site.dnp3_points import PointListKeys, ServedUnit
 from setwatt_host.site.fields import (
     Address,
     HostAndPort,
@@ -124,7 +124,7 @@ class MasterSection(SerialKeys, TlsKeys, PointListKeys):
             return f"{'TLS' if self.ca else 'TCP'} {'on' if self.listen else 'to'} {network}"
         return f"UART {self.serial}" if isinstance(self.serial, int) else str(self.serial)
 
-    def read_only_settings(self, place: Place, unit_ids: list[str]) -> MasterSettings:
+    def read_only_settings(self, place: Place, units: list[ServedUnit]) -> MasterSettings:
         return {
             "name": "dnp3-monitor",
             "read_only": True,
@@ -143,9 +143,9 @@ class MasterSection(SerialKeys, TlsKeys, PointListKeys):
             "confirm_timeout_ms": self._confirm_timeout_ms(),
             "keepalive_ms": self._keepalive_ms(),
             "fragment_bytes": self.fragment_bytes,
-            "event_buffer": self.event_buffer or _EVENTS_PER_UNIT * len(unit_ids),
+            "event_buffer": self.event_buffer or _EVENTS_PER_UNIT * len(units),
             "variations": self.variations.by_group(),
-            "points": self.point_rows(unit_ids),
+            "points": self.point_rows(units),
         }
 
 
@@ -168,25 +168,25 @@ class Dnp3Section(MasterSection):
             )
         return self
 
-    def check_points(self, unit_ids: list[str]) -> None:
+    def check_points(self, units: list[ServedUnit]) -> None:
         """Raises ValueError if a point list does not suit these units."""
         for name, master in (("dnp3", self), ("dnp3.monitor", self.monitor)):
             try:
                 if master:
-                    master.point_rows(unit_ids)
+                    master.point_rows(units)
             except ValueError as error:
                 raise ValueError(f"{name}: {error}") from None
 
-    def compile(self, place: Place, unit_ids: list[str]) -> Dnp3Settings:
-        in_control = self.read_only_settings(place, unit_ids)
+    def compile(self, place: Place, units: list[ServedUnit]) -> Dnp3Settings:
+        in_control = self.read_only_settings(place, units)
         in_control |= {
             "name": "dnp3",
             "read_only": False,
             "time_sync": self.time_sync,
             "select_timeout_ms": thousandths(self.select_timeout_seconds),
-            "max_commands": _COMMANDS_PER_UNIT * len(unit_ids),
+            "max_commands": _COMMANDS_PER_UNIT * len(units),
         }
         masters = [in_control]
         if self.monitor:
-            masters.append(self.monitor.read_only_settings(place, unit_ids))
+            masters.append(self.monitor.read_only_settings(place, units))
         return {"masters": masters}

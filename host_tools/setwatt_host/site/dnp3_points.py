@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 from fractions import Fraction
-from typing import Any, Self
+from math import floor, log10
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -31,6 +32,22 @@ def _defaults(table: str) -> dict[str, dict[str, Any]]:
 
 
 DEFAULTS = {table: _defaults(table) for table in GROUPS}
+
+
+class ServedUnit(NamedTuple):
+    """What a point list needs to know of a unit."""
+
+    id: str
+    rating_mw: float
+    mapped: list[str]  # the names of its Modbus points
+
+    def defaults(self, table: str) -> Iterator[tuple[str, dict[str, Any]]]:
+        for name, keys in DEFAULTS[table].items():
+            has_it = keys["always"] or name in self.mapped or not QUANTITIES[name].modbus
+            keys = keys | {"enabled": has_it and keys["index"] is not None}
+            if keys["deadband"] is None:
+                keys["deadband"] = 10.0 ** (floor(log10(self.rating_mw)) - 3)
+            yield name, keys
 
 
 class PointKeys(Section):
@@ -80,8 +97,9 @@ class PointListKeys(Section):
     points: PointTables = PointTables()
     unit_points: dict[str, PointTables] = Field(default_factory=dict)
 
-    def point_rows(self, unit_ids: list[str]) -> list[list[Any]]:
+    def point_rows(self, units: list[ServedUnit]) -> list[list[Any]]:
         """What `setwatt.dnp3.points.Point` takes, in order of index. Raises ValueError."""
+        unit_ids = [unit.id for unit in units]
         for unit_id in self.unit_points:
             if unit_id not in unit_ids:
                 raise ValueError(
@@ -89,9 +107,9 @@ class PointListKeys(Section):
                 )
         owners: dict[tuple[str, int], str] = {}
         rows = []
-        for position, unit_id in enumerate(unit_ids):
-            for table, name, keys in self._points_of(position, unit_id):
-                index, owner = keys["index"], f"{name} of unit {unit_id}"
+        for position, unit in enumerate(units):
+            for table, name, keys in self._points_of(position, unit):
+                index, owner = keys["index"], f"{name} of unit {unit.id}"
                 if index is None:
                     raise ValueError(f"{table} {name} has no default index; give it one")
                 if index > MAX_INDEX:
@@ -109,12 +127,14 @@ class PointListKeys(Section):
             raise ValueError("there are no points; name some, or set default_points = true")
         return sorted(rows)
 
-    def _points_of(self, position: int, unit_id: str) -> Iterator[tuple[str, str, dict[str, Any]]]:
-        own = self.unit_points.get(unit_id, PointTables())
-        for table, defaults in DEFAULTS.items():
-            for name, default in defaults.items():
-                enabled = self.default_points and default["index"] is not None
-                keys = default | {"enabled": enabled} | self.points.given(table, name)
+    def _points_of(
+        self, position: int, unit: ServedUnit
+    ) -> Iterator[tuple[str, str, dict[str, Any]]]:
+        own = self.unit_points.get(unit.id, PointTables())
+        for table in GROUPS:
+            for name, keys in unit.defaults(table):
+                keys["enabled"] &= self.default_points
+                keys |= self.points.given(table, name)
                 if keys["index"] is not None:
                     keys["index"] += position * self.unit_offset
                 keys |= own.given(table, name)

@@ -7,10 +7,12 @@ from pydantic import Field, field_validator, model_validator
 
 from setwatt.rule_sets import RULE_SETS
 from setwatt.settings import Config, GatewaySettings, UnitSettings
+from setwatt_host.quantities import FURTHER_FIELDS
 from setwatt_host.site.board import BoardSection
 from setwatt_host.site.console import ConsoleSection
 from setwatt_host.site.control import ControlKeys
 from setwatt_host.site.dnp3 import Dnp3Section
+from setwatt_host.site.dnp3_points import ServedUnit
 from setwatt_host.site.fields import Name, Place, Section, SitePath
 from setwatt_host.site.modbus import ModbusSection, check_buses
 from setwatt_host.site.mqtt import MqttSection
@@ -58,6 +60,10 @@ class UnitSection(ControlKeys):
         self.modbus.check_unit(self.low_mw, self.high_mw, self.deadband_mw)
         return self
 
+    def served(self) -> ServedUnit:
+        rating_mw = max(abs(self.low_mw), abs(self.high_mw))
+        return ServedUnit(self.id, rating_mw, list(self.modbus.points.mapped()))
+
     def compile(self) -> UnitSettings:
         return {
             "id": self.id,
@@ -65,6 +71,7 @@ class UnitSection(ControlKeys):
             "control": self.control_settings(),
             "modbus": self.modbus.compile(self.deadband_mw),
             "measured": self.modbus.measured(),
+            "recorded": [name for name in self.modbus.points.mapped() if name in FURTHER_FIELDS],
             "stale_ms": self.modbus.stale_ms(),
         }
 
@@ -91,7 +98,7 @@ class Site(Section):
                     )
         check_buses({unit.id: unit.modbus for unit in self.units})
         if self.dnp3:
-            self.dnp3.check_points(ids)
+            self.dnp3.check_points([unit.served() for unit in self.units])
         return self
 
     def tables(self) -> Iterator[tuple[str, Section]]:
@@ -99,11 +106,11 @@ class Site(Section):
         return _tables("", self)
 
     def compile(self, place: Place = str) -> Config:
-        unit_ids = [unit.id for unit in self.units]
+        served = [unit.served() for unit in self.units]
         return {
             "version": CONFIG_VERSION,
             "gateway": self.gateway.compile(place),
-            "dnp3": self.dnp3.compile(place, unit_ids) if self.dnp3 else None,
+            "dnp3": self.dnp3.compile(place, served) if self.dnp3 else None,
             "mqtt": self.mqtt.compile(place) if self.mqtt else None,
             "console": self.console.compile(),
             "units": [unit.compile() for unit in self.units],

@@ -5,7 +5,6 @@ import functools
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from setwatt_host.errors import CheckError
 from setwatt_host.store import index
 from setwatt_host.store.database import Database, Location
 from setwatt_host.store.schema import open_store
-from setwatt_host.trace import Terms, Trace
+from setwatt_host.trace import Terms, Trace, joined
 from setwatt_host.words import when
 
 DAY_S = 86_400
@@ -87,7 +86,7 @@ class StoredTrace:
             day = self.day(day_s)
             pieces.append(day.trace.window(max(start_s, day_s), min(end_s, day_s + DAY_S)))
             in_force = terms or _terms_before(day.parts, end_s) or in_force
-        return replace(_joined(pieces), terms=in_force)
+        return replace(joined(pieces), terms=in_force)
 
     def _parts(self, start_s: int, end_s: int) -> list[UnitPart]:
         with self._connect() as database:
@@ -145,17 +144,6 @@ class StoredTrace:
                 f"{self.unit} has no records from {when(self.hours_s[at] + index.HOUR_S)} to "
                 f"{when(self.hours_s[at + 1])}. If its clock was wrong, give --from and --to."
             ] = None
-
-
-def _joined(pieces: list[Trace]) -> Trace:
-    if len(pieces) == 1:
-        return pieces[0]
-    columns: dict[str, Any] = {
-        name: np.concatenate([getattr(piece, name) for piece in pieces])
-        for name, value in vars(pieces[0]).items()
-        if isinstance(value, np.ndarray)
-    }
-    return replace(pieces[0], **columns)
 
 
 def _terms_before(parts: list[UnitPart], end_s: int) -> Terms | None:
