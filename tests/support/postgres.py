@@ -5,12 +5,13 @@ import shutil
 import signal
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
 
 from support.needs import program
-from support.processes import Process, free_port, wait_until
+from support.processes import Process, free_port, is_listening, wait_until
 
 _DEBIAN_FOLDERS = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
 PASSWORD = "only-for-this-test"
@@ -74,6 +75,29 @@ class Postgres:
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name}")
         return self.url(name)
+
+    def run(self, name, *words):
+        """One of PostgreSQL's own programs, such as pg_dump."""
+        subprocess.run([self._programs / name, *map(str, words)], check=True)
+
+    @contextmanager
+    def pooled(self, url):
+        """The same database through PgBouncer, whose clients take turns on one connection."""
+        port, settings = free_port(), self._folder / "pgbouncer.ini"
+        (self._folder / "users").write_text(f'"setwatt" "{PASSWORD}"\n')
+        settings.write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self.port}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = scram-sha-256\nauth_file = users\n"
+            "pool_mode = transaction\ndefault_pool_size = 1\n"
+        )
+        log = self._folder / "pgbouncer.log"
+        bouncer = Process([program("pgbouncer"), settings], log, **self._options)
+        try:
+            wait_until(lambda: is_listening(port), "PgBouncer")
+            yield url.replace(f":{self.port}/", f":{port}/")
+        finally:
+            bouncer.stop()
 
     def _answers(self):
         assert self._server.poll() is None, self._server.output()
