@@ -63,14 +63,16 @@ def test_the_heartbeat_stops_with_the_control_cycle(tmp_path):
         assert beat and device.last_written(102) == beat
 
 
-def test_the_rs485_driver_is_released_whatever_happens():
-    result = run_micropython(PROJECT / "tests/support/portable/rs485_sends.py")
+@pytest.mark.parametrize(
+    "uptime_ms", [0, 2**30 - 3, 400 * 86_400_000], ids=["day 0", "tick wrap", "day 400"]
+)
+def test_nothing_allocates_or_yields_while_the_rs485_driver_is_on(uptime_ms):
+    result = run_micropython(PROJECT / "tests/support/portable/rs485_sends.py", uptime_ms)
     assert result.returncode == 0, result.stdout + result.stderr
     outcomes = json.loads(result.stdout)
-    assert outcomes["across a tick wrap"] == ["on", "write", "sent", "off"]
-    assert outcomes["a long frame"] == ["on", "write", "other task", "sent", "off"]
-    assert outcomes["stuck across a tick wrap"] == ["on", "write", "off", "OSError"]
-    assert outcomes["cancelled"] == ["on", "write", "other task", "off", "CancelledError"]
+    assert outcomes["short"] == outcomes["long"] == ["on", "write", "sent", "off", "other task"]
+    assert outcomes["stuck"] == ["on", "write", "off", "OSError"]
+    assert outcomes["cancelled"] == ["on", "write", "sent", "off", "other task", "CancelledError"]
 
 
 def test_rs485_mode_is_asked_of_the_kernel(serial_cable, monkeypatch):

@@ -6,10 +6,22 @@ use `wire_ms`, which always runs at the speed of the wire's other end.
 
 from setwatt.platform import runtime
 
-wire_ms = runtime.wire_ms
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Awaitable
+
+wire_ms, ticks_ms = runtime.wire_ms, runtime.ticks_ms
+
+DAY_MS = 86_400_000
+_TICKS_MASK = 0x3FFFFFFF  # a board's counter has 30 bits
 
 # 2025-01-01. A board that has not been told the time believes that it is 2000.
 _EARLIEST_PLAUSIBLE_MS = 1_735_689_600_000
+
+
+def ms_since(ticks: int) -> int:
+    """Since a reading of `ticks_ms` less than 12 days old. It allocates nothing, at any uptime."""
+    return (ticks_ms() - ticks) & _TICKS_MASK
 
 
 class Timer:
@@ -19,9 +31,9 @@ class Timer:
         self._clock = clock
         self._wakeup = runtime.Wakeup()
 
-    async def sleep_until(self, deadline_ms: int) -> None:
+    def sleep_until(self, deadline_ms: int) -> "Awaitable[object]":
         """Return at `deadline_ms` on the monotonic clock, or sooner after a `wake`."""
-        await self._wakeup.wait(max(0, deadline_ms - self._clock.now_ms()))
+        return self._wakeup.wait(max(0, deadline_ms - self._clock.now_ms()))
 
     def wake(self) -> None:
         """End the present sleep, or else the next one."""
@@ -45,6 +57,10 @@ class Clock:
         if self._system_was_unset and system_ms >= _EARLIEST_PLAUSIBLE_MS:
             self._told_offset_ms, self._system_was_unset = None, False  # NTP has answered at last
         return system_ms if self._told_offset_ms is None else self.now_ms() + self._told_offset_ms
+
+    def grid_ms(self) -> int:
+        """UTC's time of day, for work that falls on its grid. On a board, UTC itself allocates."""
+        return self.utc_ms() % DAY_MS
 
     def is_set(self) -> bool:
         return self.utc_ms() >= _EARLIEST_PLAUSIBLE_MS

@@ -20,6 +20,9 @@ def wire_ms() -> int:
     return time.monotonic_ns() // 1_000_000
 
 
+ticks_ms = wire_ms  # on a board this one wraps: see `clock.ms_since`
+
+
 def system_utc_ms() -> int:
     return time.time_ns() // 1_000_000
 

@@ -28,7 +28,10 @@ gc.threshold(gc.mem_free() // 16)
 # Boards count from 2000, the unix port from 1970.
 _EPOCH_MS = 946_684_800_000 if time.gmtime(0)[0] == 2000 else 0
 _last_ticks = time.ticks_ms()
-_elapsed_ms = 0
+_elapsed_ms: int = _last_ticks  # type: ignore[assignment]
+_core: "Any" = asyncio.core  # type: ignore[attr-defined]
+
+ticks_ms = time.ticks_ms
 
 
 def wire_ms() -> int:
@@ -44,53 +47,65 @@ def system_utc_ms() -> int:
     return time.time_ns() // 1_000_000 + _EPOCH_MS
 
 
-def _until_ready(device: "Any", writing: bool) -> "Any":
-    queue = asyncio.core._io_queue  # type: ignore[attr-defined]
-    yield queue.queue_write(device) if writing else queue.queue_read(device)
-
-
 class Wakeup:
-    # asyncio.wait_for would not do: it drops a result that arrives together with the time-out.
+    """A wait makes no task and no event. The task waits on its port, and one alarm is reused.
+
+    asyncio.wait_for would not do: it drops a result that arrives together with the time-out.
+    """
 
     def __init__(self) -> None:
-        self._event = asyncio.Event()
-        self._ready = False
+        self._alarm = _core.Task(self._ringing())
+        self._alarm_is_set = False
+        self._waiting: "Any" = None
+        self._woken = False
 
     def wake(self) -> None:
-        self._event.set()
+        self._woken = True
+        if self._alarm_is_set:
+            self._clear_alarm()
+            self._set_alarm(0)
 
     def forget_port(self) -> None:
         """Nothing stays registered between waits here."""
 
-    async def _expire(self, timeout_ms: int) -> None:
-        await asyncio.sleep_ms(timeout_ms)
-        self._event.set()
-
-    async def _watch(self, device: "Any", writing: bool) -> None:
-        await _until_ready(device, writing)
-        self._ready = True
-        self._event.set()
-
-    async def wait(self, timeout_ms: int, port: "Any" = None, writing: bool = False) -> bool:
-        self._ready = False
-        watcher = asyncio.create_task(self._watch(port, writing)) if port else None
-        timer = asyncio.create_task(self._expire(timeout_ms))
+    def wait(self, timeout_ms: int, port: "Any" = None, writing: bool = False) -> "Any":
+        task = self._waiting = _core.cur_task
+        if port is None:
+            task.data = self
+        elif writing:
+            _core._io_queue.queue_write(port)
+        else:
+            _core._io_queue.queue_read(port)
         try:
-            if self._event.is_set():
-                await asyncio.sleep_ms(0)
-            await self._event.wait()
+            self._set_alarm(0 if self._woken else timeout_ms)
+            yield
+            return self._waiting is not None
         finally:
-            self._event.clear()
-            timer.cancel()
-            if watcher:
-                watcher.cancel()
-        return self._ready or (port is not None and _poll_now(port, writing))
+            self._clear_alarm()
+            self._waiting, self._woken = None, False
 
+    def remove(self, task: "Any") -> None:
+        """asyncio calls this on what a cancelled task was waiting for."""
 
-def _poll_now(device: "Any", writing: bool) -> bool:
-    poller = select.poll()
-    poller.register(device, select.POLLOUT if writing else select.POLLIN)
-    return bool(poller.poll(0))
+    def _set_alarm(self, delay_ms: int) -> None:
+        _core._task_queue.push(self._alarm, _core.ticks_add(_core.ticks(), max(0, delay_ms)))
+        self._alarm_is_set = True
+
+    def _clear_alarm(self) -> None:
+        if self._alarm_is_set:
+            _core._task_queue.remove(self._alarm)
+            self._alarm_is_set = False
+
+    def _ringing(self) -> "Any":
+        # The loop polls the ports before each step, so a port that is ready beats the alarm.
+        while True:
+            self._alarm_is_set = False
+            task = self._waiting
+            if task.data is self or task.data is _core._io_queue:
+                task.data.remove(task)
+                _core._task_queue.push(task)
+                self._waiting = None
+            yield
 
 
 class Port:

@@ -3,6 +3,7 @@
 import asyncio
 
 from setwatt.platform import MICROPYTHON, runtime
+from setwatt.platform.clock import ms_since, ticks_ms
 from setwatt.platform.streams import Stream
 from setwatt.platform.uart_timing import transmit_ms
 
@@ -13,11 +14,8 @@ if TYPE_CHECKING:
     from setwatt.settings import Line
 
 # An ESP32's write blocks while its buffer is full, so no more is handed over than fits. The
-# longest DNP3 or Modbus frame is still one piece, with no gap in it.
-PIECE_BYTES = 320
-# A device may answer 2 ms after a frame's end, and another task could make this one later than
-# that. So the end of a frame on RS-485 is awaited without yielding.
-_UNYIELDING_MS = 20
+# longest frame, DNP3's, is one piece, so that a long response pauses only between its frames.
+PIECE_BYTES = 292
 _GRACE_MS = 20
 _STDIO_PIECE_BYTES = 32  # standard output has no buffer but the hardware's
 
@@ -35,23 +33,30 @@ class UartStream(Stream):
         """Returns when the last bit has left. A UART cannot stall, so it needs no time-out."""
         for at in range(0, len(data), self._piece_bytes):
             piece = data[at : at + self._piece_bytes]
+            duration_ms = transmit_ms(self._settings, len(piece))
             if self._direction is None:
                 self._port.send(piece)
-                await asyncio.sleep(transmit_ms(self._settings, len(piece)) / 1000)
+                await asyncio.sleep(duration_ms / 1000)
+            elif self._drive(piece, duration_ms + _GRACE_MS):
+                await asyncio.sleep(0)
             else:
-                await self._drive(piece)
+                raise OSError("the UART did not finish sending")
 
-    async def _drive(self, piece: "bytes | bytearray") -> None:
-        uart, duration_ms = self._port.device, transmit_ms(self._settings, len(piece))
+    def _drive(self, piece: "bytes | bytearray", limit_ms: int) -> bool:
+        """Whether it was sent in time.
+
+        A device may answer 2 ms after a frame's end. Another task or a garbage collection could
+        keep the driver on for longer than that, so nothing here yields or allocates.
+        """
+        uart = self._port.device
         self._direction.value(1)
         try:
             uart.write(piece)
-            deadline_ms = runtime.wire_ms() + duration_ms + _GRACE_MS  # wire_ms never wraps
-            if duration_ms > _UNYIELDING_MS:
-                await asyncio.sleep((duration_ms - _UNYIELDING_MS) / 1000)
+            began = ticks_ms()
             while not uart.txdone():
-                if runtime.wire_ms() > deadline_ms and not uart.txdone():
-                    raise OSError("the UART did not finish sending")
+                if ms_since(began) > limit_ms:
+                    return bool(uart.txdone())
+            return True
         finally:
             self._direction.value(0)  # a driver left on would jam the whole bus
 

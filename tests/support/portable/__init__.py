@@ -81,6 +81,9 @@ class ManualClock:
     def utc_ms(self):
         return self._now_ms + self._offset_ms
 
+    def grid_ms(self):
+        return self.utc_ms() % 86_400_000
+
     def is_set(self):
         return self.utc_ms() >= 1_735_689_600_000
 
