@@ -162,6 +162,10 @@ class MqttSettings(TypedDict):
     json_commands: bool
     keepalive_seconds: int
     window: int
+    client_id: str | None
+    topic_prefix: str
+    retain: bool
+    publish_gap_ms: int
 
 
 class ConsoleSettings(TypedDict):

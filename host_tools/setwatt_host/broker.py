@@ -1,6 +1,7 @@
 """Reaching an MQTT broker from a host tool, with paho-mqtt."""
 
 import os
+import re
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from paho.mqtt.client import Client
 
 PASSWORD_VARIABLE = "SETWATT_MQTT_PASSWORD"
+USUAL_PREFIX = "setwatt"
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,16 @@ def parse_broker_url(text: str) -> BrokerUrl:
     )
 
 
+def check_topic_prefix(prefix: str) -> str:
+    level = r"[A-Za-z0-9_.:=@~-]+"
+    if len(prefix) > 128 or not re.fullmatch(rf"{level}(/{level})*", prefix):
+        raise ValueError(
+            f"{prefix[:80]!r} cannot start a topic; write it like acme/agc, in up to 128 letters, "
+            "digits and _.:=@~-, with no / at either end"
+        )
+    return prefix
+
+
 @dataclass(frozen=True)
 class Broker:
     """A broker, and what a client needs to be let in."""
@@ -57,6 +69,14 @@ class Broker:
     ca: Path | None = None
     cert: Path | None = None
     key: Path | None = None
+    topic_prefix: str | None = None
+
+    def topic(self, usual_name: str) -> str:
+        """What this broker calls a topic. Tags and stores know each by its usual name alone."""
+        return (self.topic_prefix or USUAL_PREFIX) + usual_name.removeprefix(USUAL_PREFIX)
+
+    def usual_name(self, topic: str) -> str:
+        return USUAL_PREFIX + topic.removeprefix(self.topic_prefix or USUAL_PREFIX)
 
     def prepare(self, client: "Client") -> None:
         """Give `client` the login and the certificates. The broker's name is always checked."""
@@ -69,6 +89,7 @@ class Broker:
             raise InputError("--key is given without its certificate. Add --cert.")
         try:
             context = ssl.create_default_context(cafile=self.ca)
+            context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # `ca` need not be a root
             if self.cert:
                 context.load_cert_chain(self.cert, self.key)
         except OSError as error:

@@ -46,7 +46,7 @@ class CommandSender:
     """A connection to the broker. Raises CheckError if the broker does not take a message."""
 
     def __init__(self, broker: Broker) -> None:
-        self._url = broker.url
+        self._url, self._broker = broker.url, broker
         self._client = Client(CallbackAPIVersion.VERSION2)
         self._client.on_connect = self._on_connect
         self._answer: Any = None
@@ -71,7 +71,7 @@ class CommandSender:
         return self
 
     def send(self, gateway_id: str, signed: bytes) -> None:
-        sending = self._client.publish(command_topic(gateway_id), signed, qos=1)
+        sending = self._client.publish(self._broker.topic(command_topic(gateway_id)), signed, qos=1)
         if sending.rc or not self._run_until(sending.is_published):
             raise CheckError(f"{self._url} did not take the command. Check the link, and retry.")
 

@@ -3,17 +3,20 @@
 import asyncio
 
 from setwatt.gateway import Gateway
+from setwatt.links.advice import is_hang_up, with_advice
 from setwatt.links.backoff import Backoff
 from setwatt.links.mqtt_status import OFFLINE, status_json
 from setwatt.mqtt.commands import CommandReader, RefusedError
 from setwatt.mqtt.delivery import Delivery
 from setwatt.mqtt.packets import Message
+from setwatt.mqtt.receipt_watch import ReceiptWatch
 from setwatt.mqtt.session import Session
 from setwatt.platform import streams
 from setwatt.platform.clock import wire_ms
 
 STATUS_PERIOD_MS = 4000
-_IDLE_MS = 500
+_WAITING_MS = 500  # between looks at a deadline
+_MOST_QUEUED = 4
 _READ_BYTES = 1024
 _STABLE_AFTER_MS = 10_000
 _REFUSAL_EVENT_PERIOD_MS = 60_000
@@ -30,13 +33,18 @@ class MqttLink:
         assert gateway.config["mqtt"]
         self._settings = settings = gateway.config["mqtt"]
         self._status = gateway.add_link("mqtt", "%s:%d" % (settings["host"], settings["port"]))
-        self._prefix = "setwatt/%s/" % gateway.id
+        self._prefix = "%s/%s/" % (settings["topic_prefix"], gateway.id)
         self._units = {unit.id: unit for unit in gateway.units}
         self._commands = CommandReader(
             self._telemetry.secret, list(self._units), settings["json_commands"]
         )
         self._refusal_logged_ms: "dict[str, int]" = {}
-        self._connection: "tuple[streams.Stream, Session] | None" = None
+        self._watch = ReceiptWatch(gateway.journal, settings["receipts"] == "broker")
+        self._stream: "streams.Stream | None" = None  # once the session is ready
+        self._queued: "list[Message]" = []
+        # By packet id: a batch's number, or None for a status; and its size.
+        self._unacknowledged: "dict[int, tuple[int | None, int]]" = {}
+        self._connected_ms = self._published_ms = self._status_ms = 0
         self._telemetry.on_batch = self._interrupt
         gateway.publisher = self._publish
 
@@ -47,92 +55,149 @@ class MqttLink:
             try:
                 await self._connect_and_serve()
             except OSError as error:
-                status, reason = self._status, streams.describe(error)
+                status, reason = self._status, self._explain(streams.describe(error))
                 status.error("disconnects" if status.up else "failed_connects", reason)
-                detail = "no link to the broker at %s (%s); telemetry is kept in the spool"
-                self._gateway.journal.alarm("mqtt_down", "", detail % (status.address, reason))
+                detail = "no link to %s: %s. Telemetry is kept" % (status.address, reason)
+                self._gateway.journal.alarm("mqtt_down", "", detail)
             # A broker that lets us in and throws us out again is not dialled any faster for it.
             if self._status.up and wire_ms() - dialled_ms > _STABLE_AFTER_MS:
                 backoff.reset()
             self._status.up = False
             await asyncio.sleep(backoff.next_ms() / 1000)
 
+    def _explain(self, reason: str) -> str:
+        """MQTT 3.1.1 gives a broker no way to object but to hang up: what it left unanswered
+        is the only sign of why."""
+        if not is_hang_up(reason):
+            return with_advice(reason)
+        retain = "if it retains no messages, set retain = false; " * self._settings["retain"]
+        if not self._status.up:
+            return "%s at login; %scheck mqtts://, cert and client_id" % (reason, retain)
+        if not self._unacknowledged:
+            return reason + "; if this repeats, check for another client with the same id"
+        sequence, size = self._unacknowledged[min(self._unacknowledged)]
+        if sequence is None:
+            words = "%s on the status (%d bytes); raise the broker's size limit; %scheck its rules"
+            return words % (reason, size, retain)
+        words = "%s on batch %d (%d bytes); raise the broker's size limit, or set %s"
+        return words % (reason, sequence, size, "max_publishes_per_second")
+
     async def _connect_and_serve(self) -> None:
         settings = self._settings
         stream = await streams.connect(settings["host"], settings["port"], settings["tls"])
         suffixes = ["receipt", "command"] + list(self._gateway.subscriptions)
-        will = Message(self._prefix + "status", OFFLINE, True)
+        will = Message(self._prefix + "status", OFFLINE, settings["retain"])
         topics = [self._prefix + suffix for suffix in suffixes]
-        session = Session(wire_ms(), self._gateway.id, settings, will, topics)
+        client_id = settings["client_id"] or self._gateway.id
+        session = Session(wire_ms(), client_id, settings, will, topics)
+        delivery = Delivery(settings["window"])
+        self._unacknowledged.clear()
         try:
             while not session.ready:
-                await self._exchange(stream, session, _IDLE_MS)
-            self._connection = stream, session
+                await self._exchange(stream, session, delivery, _WAITING_MS)
+            self._stream = stream
             self._status.up = True
             self._status.count("connects")
             self._gateway.journal.event("mqtt_connected", "", self._status.address)
-            self._gateway.journal.clear("mqtt_down")
-            await self._serve(stream, session)
+            await self._serve(stream, session, delivery)
         finally:
-            self._connection = None
+            self._stream = None
+            self._queued.clear()
             stream.close()  # with no DISCONNECT, so that a clean stop also brings the will
 
-    async def _serve(self, stream: streams.Stream, session: Session) -> None:
-        delivery = Delivery(self._settings["window"])
-        unacknowledged: "dict[int, int]" = {}
-        status_due_ms = 0
+    async def _serve(self, stream: streams.Stream, session: Session, delivery: Delivery) -> None:
+        """One publish a turn, so that a command never waits behind a backlog."""
+        gap_ms, idle_ms = (
+            self._settings["publish_gap_ms"],
+            250 * self._settings["keepalive_seconds"],
+        )
+        # The first status goes alone and is acknowledged, which tells its troubles from a batch's.
+        status = self._status_message()
+        self._unacknowledged[session.publish_reliably(wire_ms(), status)] = (
+            None,
+            len(status.payload),
+        )
+        while self._unacknowledged:
+            await self._exchange(stream, session, delivery, _WAITING_MS)
+        self._published_ms = self._status_ms = self._connected_ms = wire_ms()
+        is_proven = batch_goes_first = False
         while True:
-            if wire_ms() >= status_due_ms:
-                status_due_ms = wire_ms() + STATUS_PERIOD_MS
-                session.publish(Message(self._prefix + "status", status_json(self._gateway), True))
-            sent = await self._send_batch(session, delivery, unacknowledged)
-            # One batch a turn, so that a command never waits behind a backlog.
-            for packet_id in await self._exchange(stream, session, 0 if sent else _IDLE_MS):
-                if packet_id in unacknowledged:
-                    self._telemetry.release_through(unacknowledged.pop(packet_id))
+            now_ms, wanted = wire_ms(), self._wanted(delivery)
+            # The alarm stays on through a loop of connections that the same batch ends.
+            is_settled = wanted is None and not self._unacknowledged
+            if not is_proven and (is_settled or now_ms - self._connected_ms > _STABLE_AFTER_MS):
+                is_proven = True
+                self._gateway.journal.clear("mqtt_down")
+            wait_ms = max(0, self._published_ms + gap_ms - now_ms)
+            if wait_ms:
+                pass
+            elif now_ms - self._status_ms >= STATUS_PERIOD_MS:
+                self._published_ms = self._status_ms = now_ms
+                session.publish(self._status_message())
+            elif self._queued and not (batch_goes_first and wanted is not None):
+                self._published_ms, batch_goes_first = now_ms, True
+                session.publish(self._queued.pop(0))
+            else:
+                batch_goes_first = False
+                if wanted is None or not await self._send_batch(session, delivery, wanted):
+                    is_waiting = wanted is not None or delivery.is_waiting()
+                    wait_ms = self._status_ms + STATUS_PERIOD_MS - now_ms
+                    wait_ms = min(wait_ms, _WAITING_MS if is_waiting else idle_ms)
+            await self._exchange(stream, session, delivery, wait_ms)
 
-    async def _send_batch(
-        self, session: Session, delivery: Delivery, unacknowledged: "dict[int, int]"
-    ) -> bool:
+    def _status_message(self) -> Message:
+        return Message(
+            self._prefix + "status", status_json(self._gateway), self._settings["retain"]
+        )
+
+    def _wanted(self, delivery: Delivery) -> "int | None":
         telemetry = self._telemetry
         if telemetry.resend_from is not None:
             delivery.rewind(telemetry.resend_from)
             telemetry.resend_from = None
+        self._watch.note_progress(telemetry.first_unreceipted)
         stalls = delivery.stalls
         wanted = delivery.wanted(wire_ms(), telemetry.first_unreceipted, telemetry.next_sequence)
         if delivery.stalls > stalls:
-            self._status.error("receipts_overdue", "no receipt has come; is ingest running?")
-        batch = None if wanted is None else await telemetry.read_batch(wanted)
+            cause = self._watch.note_stall(self._gateway.clock.now_ms())
+            self._status.error("receipts_overdue", cause)
+        return wanted
+
+    async def _send_batch(self, session: Session, delivery: Delivery, wanted: int) -> bool:
+        batch = await self._telemetry.read_batch(wanted)
         if batch is None:
             return False
         sequence, signed = batch
         message = Message(self._prefix + "telemetry", signed, False)
-        packet_id = session.publish_reliably(wire_ms(), message)
-        if delivery.sent(wire_ms(), sequence) and self._settings["receipts"] == "broker":
-            unacknowledged[packet_id] = sequence
+        self._published_ms = now_ms = wire_ms()
+        self._unacknowledged[session.publish_reliably(now_ms, message)] = sequence, len(signed)
+        if delivery.sent(now_ms, sequence):
+            self._watch.note_sent(self._gateway.clock.now_ms(), sequence, len(signed))
         self._status.count("batches_sent")
         self._trace("> telemetry, batch %d" % sequence, signed)
         return True
 
     async def _exchange(
-        self, stream: streams.Stream, session: Session, timeout_ms: int
-    ) -> "list[int]":
-        """Send what is queued, and act on what arrives. Returns the packet ids acknowledged."""
+        self, stream: streams.Stream, session: Session, delivery: Delivery, timeout_ms: int
+    ) -> None:
+        """Send what is queued, and act on what arrives."""
         session.keep_alive(wire_ms())
         output = session.take_output(wire_ms())
         if output:
             await stream.write(output, 1000 * self._settings["keepalive_seconds"])
         data = await stream.read(_READ_BYTES, timeout_ms)
-        acknowledged = []
-        for event in session.receive(wire_ms(), data):
-            if isinstance(event, int):
-                acknowledged.append(event)
-            else:
+        for event in session.receive(wire_ms(), data) if data else ():
+            if not isinstance(event, int):
                 self._on_message(event)
+                continue
+            sequence = self._unacknowledged.pop(event)[0]
+            if sequence is not None and self._settings["receipts"] == "broker":
+                through = delivery.acknowledge(sequence)
+                if through is not None:
+                    self._telemetry.release_through(through)
         if session.oversize_messages:
             session.oversize_messages = 0
             self._refuse("oversize", "a message was too long to be read")
-        return acknowledged
 
     def _on_message(self, message: Message) -> None:
         suffix = (
@@ -140,11 +205,14 @@ class MqttLink:
         )
         self._trace("< " + suffix, message.payload)
         if suffix == "command":
-            self._on_command(message)
+            # A tag covers the topic's usual name, so that a prefix or a bridge changes no message.
+            topic = "setwatt/%s/command" % self._gateway.id
+            self._on_command(Message(topic, message.payload, message.retained))
         elif message.retained:
             self._status.count("retained_ignored")
         elif suffix == "receipt":
             reason = self._telemetry.accept_receipt(message.payload)
+            self._watch.note_receipt(reason)
             if reason:
                 self._status.error("receipts_refused", reason)
             else:
@@ -179,13 +247,14 @@ class MqttLink:
             self._gateway.journal.event("command_refused", "", "%s: %s" % (kind, reason))
 
     def _publish(self, suffix: str, payload: bytes) -> None:
-        if self._connection:
-            self._connection[1].publish(Message(self._prefix + suffix, payload, False))
-            self._interrupt()
+        if self._stream:
+            self._queued.append(Message(self._prefix + suffix, payload, False))
+            del self._queued[:-_MOST_QUEUED]
+            self._stream.interrupt()
 
     def _interrupt(self) -> None:
-        if self._connection:
-            self._connection[0].interrupt()
+        if self._stream:
+            self._stream.interrupt()
 
     def _trace(self, words: str, payload: bytes) -> None:
         if self._status.tracer:

@@ -15,6 +15,7 @@ class Delivery:
         self.stalls = 0
         self._window = window
         self._in_flight: "list[int]" = []
+        self._acknowledged: "set[int]" = set()
         self._cursor = 0
         self._newest_is_due = True
         self._patience_ms = FIRST_PATIENCE_MS
@@ -43,8 +44,24 @@ class Delivery:
         self._cursor = sequence + 1
         return True
 
+    def acknowledge(self, sequence: int) -> "int | None":
+        """The broker has taken this batch. Returns the last of those that it has taken with none
+        left out before them: a broker that throttles skips some."""
+        self._acknowledged.add(sequence)
+        self._acknowledged.intersection_update(self._in_flight)
+        through = None
+        for each in self._in_flight:
+            if each not in self._acknowledged:
+                break
+            through = each
+        return through
+
+    def is_waiting(self) -> bool:
+        return bool(self._in_flight)
+
     def rewind(self, sequence: int) -> None:
         self._in_flight.clear()
+        self._acknowledged.clear()
         self._cursor = sequence
         self._newest_is_due = True
 

@@ -17,14 +17,15 @@ class ProtocolError(OSError):
     """The session cannot go on. An OSError, because the mend is the same: connect again."""
 
 
-def _packet(kind: int, flags: int, body: bytes) -> bytes:
+def _packet(kind: int, flags: int, *parts: bytes) -> bytes:
+    """The parts are joined only once, for one of them may be a whole batch."""
     header = bytearray((kind << 4 | flags,))
-    length = len(body)
+    length = sum(map(len, parts))
     while length > 0x7F:  # 2.2.3
         header.append(length & 0x7F | 0x80)
         length >>= 7
     header.append(length)
-    return bytes(header) + body
+    return b"".join((bytes(header),) + parts)
 
 
 def _sized(field: bytes) -> bytes:
@@ -55,7 +56,7 @@ def publish(message: Message, packet_id: int = 0) -> bytes:
     """At QoS 1 if it has a packet id, else at QoS 0."""
     flags = (2 if packet_id else 0) | (1 if message.retained else 0)
     numbering = struct.pack(">H", packet_id) if packet_id else b""
-    return _packet(PUBLISH, flags, _sized(message.topic.encode()) + numbering + message.payload)
+    return _packet(PUBLISH, flags, _sized(message.topic.encode()), numbering, message.payload)
 
 
 def read_publish(packet: Packet) -> Message:

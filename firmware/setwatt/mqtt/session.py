@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from setwatt.settings import MqttSettings
 
 _REFUSALS = {  # 3.2.2.3
-    1: "it does not speak MQTT 3.1.1",
-    2: "it rejects the gateway's id",
-    3: "it is unavailable",
-    4: "wrong username or password",
+    1: "it does not speak MQTT 3.1.1; turn that version on",
+    2: "it rejects the client id; set client_id to one that it takes",
+    3: "it is unavailable; see the broker's log",
+    4: "wrong username or password; check both",
     5: "not authorised; check the login, the certificate and the broker's access rules",
 }
 _SUBSCRIPTION_ID = 0xFFFF
@@ -42,7 +42,7 @@ class Session:
         self._output: "list[bytes]" = []
         # When each answer that is owed was asked for, by its packet kind and id.
         self._awaited: "dict[tuple[int, int], int]" = {}
-        self._last_id = 0
+        self._last_id = self._skipped_id = 0
         self._heard_ms = self._spoke_ms = now_ms
         login = settings["username"], settings["password"]
         hello = packets.connect(client_id, settings["keepalive_seconds"], will, *login)
@@ -74,16 +74,20 @@ class Session:
 
     def keep_alive(self, now_ms: int) -> None:
         if self._awaited and now_ms - min(self._awaited.values()) > self._patience_ms:
-            raise ProtocolError("no answer from the broker in %d s" % (self._patience_ms // 1000))
+            words = "no answer from the broker in %d s" % (self._patience_ms // 1000)
+            if self._skipped_id and (packets.PUBACK, self._skipped_id) in self._awaited:
+                words += " to a message that it skipped; set max_publishes_per_second"
+            raise ProtocolError(words)
         quiet_ms = now_ms - min(self._heard_ms, self._spoke_ms)
         if self.ready and not self._awaited and 2 * quiet_ms >= self._patience_ms:
             self._ask(now_ms, packets.PING, packets.PINGRESP)
 
     def take_output(self, now_ms: int) -> bytes:
-        output = b"".join(self._output)
-        if output:
-            self._output.clear()
-            self._spoke_ms = now_ms
+        if not self._output:
+            return b""
+        self._spoke_ms = now_ms
+        output = self._output[0] if len(self._output) == 1 else b"".join(self._output)
+        self._output.clear()
         return output
 
     def _ask(self, now_ms: int, packet: bytes, answer_kind: int, packet_id: int = 0) -> None:
@@ -106,11 +110,16 @@ class Session:
             self._on_connack(now_ms, body)
         elif kind == packets.SUBACK:
             self._on_suback(body[2:])
-        return packet_id if kind == packets.PUBACK else None
+        elif kind == packets.PUBACK:
+            before = packet_id - 1 or _SUBSCRIPTION_ID - 1
+            if (kind, before) in self._awaited:  # 4.6 has them answered in order
+                self._skipped_id = before
+            return packet_id
+        return None
 
     def _on_connack(self, now_ms: int, body: bytes) -> None:
         if len(body) != 2 or body[1]:
-            reason = _REFUSALS.get(body[1] if len(body) == 2 else 0, "its answer makes no sense")
+            reason = _REFUSALS.get(body[1] if len(body) == 2 else 0, "no known reason; see its log")
             raise ProtocolError("the broker refused the connection: " + reason)
         request = packets.subscribe(_SUBSCRIPTION_ID, self._topics)
         self._ask(now_ms, request, packets.SUBACK, _SUBSCRIPTION_ID)
@@ -118,5 +127,6 @@ class Session:
     def _on_suback(self, codes: bytes) -> None:
         for index, topic in enumerate(self._topics):
             if index >= len(codes) or codes[index] > 2:
-                raise ProtocolError("the broker refused the subscription to " + topic)
+                words = "the broker refused the subscription to %s; check its access rules"
+                raise ProtocolError(words % topic)
         self.ready = True

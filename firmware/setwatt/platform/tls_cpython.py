@@ -19,6 +19,7 @@ class TlsPort(Port):
         )
         context.minimum_version = ssl.TLSVersion.TLSv1_2
         context.verify_mode = ssl.CERT_REQUIRED
+        context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # `ca` need not be a root
         context.load_verify_locations(settings["ca"])
         if settings.get("cert"):
             context.load_cert_chain(settings["cert"], settings["key"])

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from setwatt_host.broker import PASSWORD_VARIABLE, Broker, parse_broker_url
+from setwatt_host.broker import PASSWORD_VARIABLE, Broker, check_topic_prefix, parse_broker_url
 from setwatt_host.errors import InputError
 from setwatt_host.site.fields import Address
 
@@ -28,6 +28,7 @@ def broker_options(function: Callable[..., None]) -> Callable[..., None]:
     @click.option("--cert", type=_FILE, help="This client's certificate.")
     @click.option("--key", type=_FILE, help="This client's private key.")
     @click.option("--allow-plaintext", is_flag=True, help="Permit mqtt:// beyond loopback.")
+    @click.option("--topic-prefix", metavar="PREFIX", help="The gateways' mqtt.topic_prefix.")
     @functools.wraps(function)
     def with_broker(
         url: str,
@@ -35,16 +36,21 @@ def broker_options(function: Callable[..., None]) -> Callable[..., None]:
         cert: Path | None,
         key: Path | None,
         allow_plaintext: bool,
+        topic_prefix: str | None,
         **others: Any,
     ) -> None:
         try:
             parsed = parse_broker_url(url)
         except ValueError as error:
             raise InputError(f"--broker: {error}.") from error
+        try:
+            topic_prefix = None if topic_prefix is None else check_topic_prefix(topic_prefix)
+        except ValueError as error:
+            raise InputError(f"--topic-prefix: {error}.") from error
         if not parsed.tls and (ca or cert or key):
             raise InputError("--broker is plaintext, but certificates are given. Use mqtts://.")
         if not (parsed.tls or allow_plaintext or Address(parsed.host, parsed.port).is_loopback):
             raise InputError(f"{parsed} is plaintext. Use mqtts://, or add --allow-plaintext.")
-        function(broker=Broker(parsed, ca, cert, key), **others)
+        function(broker=Broker(parsed, ca, cert, key, topic_prefix), **others)
 
     return with_broker

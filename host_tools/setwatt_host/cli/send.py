@@ -69,7 +69,7 @@ def command(
         signed = sign_command(secret, gateway, orders, unit, lifetime_ms=1000 * expires)
         sender.send(gateway, signed)
 
-    topic = command_topic(gateway)
+    topic = broker.topic(command_topic(gateway))
     if as_json:
         print_json({"topic": topic, "unit": unit, "orders": orders})
     else:

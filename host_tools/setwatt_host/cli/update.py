@@ -1,7 +1,7 @@
 """setwatt update"""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -72,12 +72,15 @@ def send(site_path: Path, bundle_path: Path, broker: Broker, timeout: int, as_js
     from setwatt_host.provision.delivery import MqttDelivery, read_bundle
     from setwatt_host.site.load import load_site
 
-    gateway = load_site(site_path).gateway
+    site = load_site(site_path)
+    gateway = site.gateway
+    if site.mqtt and not broker.topic_prefix:
+        broker = replace(broker, topic_prefix=site.mqtt.topic_prefix)
     secret = read_secret(gateway.keys, gateway.id)
     silence = (
         f"{gateway.id} does not answer. Check that it is online, that it started with "
         f"{gateway.id}.update and this site's secret, and that the broker allows the topics "
-        "update and update-status."
+        f"update and update-status under {broker.topic('setwatt/' + gateway.id)}."
     )
     with MqttDelivery(broker, gateway.id, secret, read_bundle(bundle_path)) as delivery:
         _follow(delivery.look, timeout, silence, as_json)

@@ -40,7 +40,8 @@ class Listener:
         self.dropped = 0
         self._url = broker.url
         self._say = say
-        self._telemetry = f"$share/{share}/{_TELEMETRY}" if share else _TELEMETRY
+        self._broker = broker
+        self._telemetry = (f"$share/{share}/" if share else "") + broker.topic(_TELEMETRY)
         self._waiting: deque[Message] = deque()
         self._waiting_bytes = 0
         self._heard = 0
@@ -84,7 +85,7 @@ class Listener:
 
     def publish(self, topic: str, payload: bytes) -> bool:
         """A lost receipt is made good by the next, or by the gateway sending again."""
-        return self._client.publish(topic, payload).rc == mqtt.MQTT_ERR_SUCCESS
+        return self._client.publish(self._broker.topic(topic), payload).rc == mqtt.MQTT_ERR_SUCCESS
 
     def close(self) -> None:
         self._client.on_disconnect = None
@@ -132,7 +133,7 @@ class Listener:
     def _on_connect(self, _: object, __: object, ___: object, code: ReasonCode, *____: Any) -> None:
         if not code.is_failure:
             # Every process takes every status: a shared subscription gets no retained ones.
-            self._client.subscribe([(self._telemetry, 0), (_STATUS, 0)])
+            self._client.subscribe([(self._telemetry, 0), (self._broker.topic(_STATUS), 0)])
         elif code.getName() in _REFUSED_LOGIN:
             self._refused(f"refused the login ({code})", "the user, password and certificate")
         else:
@@ -158,7 +159,7 @@ class Listener:
     def _on_message(self, _: object, __: object, received: mqtt.MQTTMessage) -> None:
         self._heard += 1
         try:
-            topic = received.topic
+            topic = self._broker.usual_name(received.topic)
         except UnicodeDecodeError:
             return
         # One byte over the limit is enough to show that it is too large.

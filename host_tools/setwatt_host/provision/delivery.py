@@ -139,7 +139,7 @@ class MqttDelivery(CommandSender):
 
     def look(self) -> Progress:
         if self._progress.state == "waiting":
-            self._client.subscribe(self._prefix + STATUS_TOPIC)
+            self._client.subscribe(self._broker.topic(self._prefix + STATUS_TOPIC))
         # Once all is sent, an empty chunk asks how it goes.
         sending = self._progress.state in ("waiting", "receiving")
         offset = self._progress.received if sending else len(self._bundle)
@@ -149,7 +149,7 @@ class MqttDelivery(CommandSender):
         chunk = cbor2.dumps([PROTOCOL_VERSION, self._name, len(self._bundle), offset, data])
         topic = self._prefix + CHUNK_TOPIC
         self._answered = False
-        self._client.publish(topic, seal_mac0(self._secret, chunk, topic))
+        self._client.publish(self._broker.topic(topic), seal_mac0(self._secret, chunk, topic))
         resend_s = time.monotonic() + (_RESEND_AFTER_S if sending else _ASK_EVERY_S)
         while not self._answered and time.monotonic() < resend_s:
             if self._client.loop(0.1):

@@ -1,11 +1,13 @@
 """The site file's [mqtt] table."""
 
+import re
+from math import ceil
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from setwatt.settings import MqttSettings
-from setwatt_host.broker import BrokerUrl, parse_broker_url
+from setwatt_host.broker import USUAL_PREFIX, BrokerUrl, check_topic_prefix, parse_broker_url
 from setwatt_host.site.fields import Address, Place, TlsKeys
 
 
@@ -16,6 +18,12 @@ def _url(text: object) -> BrokerUrl:
     return url
 
 
+def _client_id(text: str) -> str:
+    if not re.fullmatch(r"[!-~]{1,128}", text):
+        raise ValueError("use 1 to 128 ASCII letters, digits and punctuation, with no spaces")
+    return text
+
+
 class MqttSection(TlsKeys):
     url: Annotated[BrokerUrl, PlainValidator(_url)]
     receipts: Literal["ingest", "broker"] = "ingest"
@@ -24,6 +32,11 @@ class MqttSection(TlsKeys):
     json_commands: bool = False
     keepalive_seconds: int = Field(20, ge=1, le=3600)
     window: int = Field(8, ge=1, le=64)
+    client_id: Annotated[str, AfterValidator(_client_id)] | None = None
+    topic_prefix: Annotated[str, AfterValidator(check_topic_prefix)] = USUAL_PREFIX
+    retain: bool = True
+    # Below one, the status and 4-second batches would leave no room to drain a backlog.
+    max_publishes_per_second: float | None = Field(None, ge=1, le=1000)
 
     @model_validator(mode="after")
     def _is_safe(self) -> Self:
@@ -42,6 +55,7 @@ class MqttSection(TlsKeys):
         return self
 
     def compile(self, place: Place) -> MqttSettings:
+        rate = self.max_publishes_per_second
         return {
             "receipts": self.receipts,
             "username": self.username,
@@ -49,6 +63,11 @@ class MqttSection(TlsKeys):
             "json_commands": self.json_commands,
             "keepalive_seconds": self.keepalive_seconds,
             "window": self.window,
+            "client_id": self.client_id,
+            "topic_prefix": self.topic_prefix,
+            "retain": self.retain,
+            # One more, because the clock's last millisecond may have only just begun.
+            "publish_gap_ms": ceil(1000 / rate) + 1 if rate else 0,
             "host": self.url.host,
             "port": self.url.port,
             "tls": self.tls_files(place),

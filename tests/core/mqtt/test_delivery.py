@@ -48,3 +48,10 @@ def test_a_receipt_beyond_the_window_skips_what_ingest_already_has():
     delivery = Delivery(2)
     drain(delivery, 0, 1, 60)
     assert drain(delivery, 10, 50, 60) == [50, 51]
+
+
+def test_only_an_unbroken_run_of_acknowledgements_releases():
+    delivery = Delivery(4)
+    assert drain(delivery, 0, 10, 100) == [99, 10, 11, 12, 13]
+    through = [delivery.acknowledge(each) for each in (99, 11, 13, 10, 12)]
+    assert through == [None, None, None, 11, 13]

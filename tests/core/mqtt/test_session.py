@@ -63,6 +63,15 @@ def test_a_publish_has_a_deadline_even_while_messages_arrive():
         session.keep_alive(10_001)
 
 
+def test_a_publish_that_the_broker_skips_is_put_down_to_its_rate():
+    session = ready_session()
+    for _ in range(2):
+        session.publish_reliably(0, Message("t", b"x", False))
+    session.receive(5, b"\x40\x02\x00\x02")
+    with raises(ProtocolError, "set max_publishes_per_second"):
+        session.keep_alive(10_001)
+
+
 def test_sending_into_a_half_open_socket_does_not_count_as_life():
     session = ready_session()
     session.publish(Message("t", b"status", True))
