@@ -9,10 +9,10 @@ import threading
 
 import pytest
 
-from setwatt_host.demo.iso import Dnp3Master
 from setwatt_host.demo.registers import RegisterBank, RegisterServer
 from setwatt_host.provision.image import build_image
 from setwatt_host.site.load import load_site
+from setwatt_host.testbed.master import Dnp3Master
 from support.board import Board
 from support.commands import setwatt
 from support.mqtt_tap import Tap

@@ -4,10 +4,10 @@ import subprocess
 from contextlib import ExitStack
 
 from setwatt.dnp3 import codes
-from setwatt_host.demo.conductor import Conductor
 from setwatt_host.demo.registers import RegisterBank, RegisterServer
 from setwatt_host.launch import firmware_command
 from setwatt_host.site.load import load_site
+from setwatt_host.testbed.conductor import Conductor
 from support.dnp3_masters import Py1815
 from support.dnp3_site import ADDRESSES
 from support.micropython import micropython

@@ -14,7 +14,7 @@ from pymodbus.client import ModbusTcpClient
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from setwatt_host.demo.background import BackgroundLoop
+from setwatt_host.testbed.background import BackgroundLoop
 
 TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input", 5: "coil", 6: "holding"}
 TABLES |= {15: "coil", 16: "holding"}

@@ -6,10 +6,10 @@ import socket
 
 from py1815.master import controls
 
-from setwatt_host.demo.conductor import Conductor
-from setwatt_host.demo.iso import Dnp3Master
 from setwatt_host.launch import firmware_command
 from setwatt_host.site.load import load_site
+from setwatt_host.testbed.conductor import Conductor
+from setwatt_host.testbed.master import Dnp3Master
 from support.commands import setwatt
 from support.micropython import micropython
 from support.modbus_devices import Cable, serving

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from setwatt.spool import frames
 from setwatt.spool.segments import SUFFIX, Stored
-from setwatt_host.demo.conductor import Conductor
-from setwatt_host.demo.iso import Dnp3Master
 from setwatt_host.demo.registers import RegisterBank, RegisterServer
 from setwatt_host.fleet.overview import fleet_health
 from setwatt_host.launch import firmware_command
 from setwatt_host.site.load import load_site
+from setwatt_host.testbed.conductor import Conductor
+from setwatt_host.testbed.master import Dnp3Master
 from support import release1
 from support.certificates import Authority
 from support.mosquitto import Mosquitto

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from amqtt.broker import Broker
 
-from setwatt_host.demo.background import BackgroundLoop, unused_port
+from setwatt_host.testbed.background import BackgroundLoop, unused_port
 
 
 @contextmanager

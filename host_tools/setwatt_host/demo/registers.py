@@ -8,7 +8,7 @@ from typing import Self
 from pymodbus.server import ModbusBaseServer, ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from setwatt_host.demo.background import BackgroundLoop
+from setwatt_host.testbed.background import BackgroundLoop
 
 ACTUAL, FREQUENCY, ONLINE, SETPOINT, HEARTBEAT = 0, 2, 4, 100, 102
 _SIZE = 128

@@ -25,6 +25,7 @@ class Conductor:
         self._gateway, _ = self._listener.accept()
         self._gateway.settimeout(_PATIENCE_S)
         self._gateway.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._now_ms = 0  # as after a power cut
         self.advance(0)
         return True
 

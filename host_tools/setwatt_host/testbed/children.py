@@ -1,4 +1,4 @@
-"""The programs that the demo starts."""
+"""The programs that a demo or a rehearsal starts."""
 
 import subprocess
 import time
@@ -32,7 +32,7 @@ class Child:
         self.wait_until(lambda: words in self._log.read_text(errors="replace"), "start")
 
     def failure(self, what: str) -> CheckError:
-        return CheckError(f"The demo's {self._log.stem} {what}. Its log is {self._log}.")
+        return CheckError(f"The {self._log.stem} {what}. Its log is {self._log}.")
 
     def __enter__(self) -> Self:
         return self
