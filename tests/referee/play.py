@@ -1,0 +1,32 @@
+"""One case, from its seed to its findings."""
+
+import random
+import tempfile
+
+from referee import wires
+from referee.case import draw_unit
+from referee.match import Match, todays_gateway
+from referee.mishaps import LENGTH_S, Director, draw_script
+
+
+def draw_case(seed):
+    rng = random.Random(seed)
+    return draw_unit(rng), draw_script(rng)
+
+
+def play(unit, script, seed=0, runtime="cpython", gateway=todays_gateway, length_s=LENGTH_S):
+    """The moments of the unit, and what each run of the gateway logged."""
+    with (
+        tempfile.TemporaryDirectory(prefix="referee-") as folder,
+        Match(folder, [unit], seed, runtime, gateway) as match,
+    ):
+        match.open("batch_seconds = 300")  # signatures are slow on MicroPython
+        match.start_gateway()
+        director = Director(match, script)
+        while match.elapsed_s < length_s or not director.is_done:
+            director.direct()
+            match.step()
+        match.stop_gateway()
+        match.note_signed(wires.signed_traces(match.folder / "state"))
+        logs = [log.read_text() for log in sorted(match.folder.glob("gateway-*.log"))]
+    return match.bays[0].moments, logs

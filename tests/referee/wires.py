@@ -1,0 +1,111 @@
+"""The far ends of a gateway's wires, but for DNP3: Modbus, the console, and the signed batches."""
+
+import contextlib
+import hashlib
+import json
+import socket
+import struct
+import threading
+
+import cbor2
+import numpy as np
+
+from setwatt_host.batches.payload import read_batch
+from setwatt_host.batches.records import records_to_trace
+from setwatt_host.batches.varints import decode_records
+from setwatt_host.testbed.register_map import Memory
+
+_PASSWORD = b"referee"
+_NO_ANSWER_FROM_DEVICE = 0x0B
+
+
+class ModbusBus:
+    """Holding registers over TCP, at a tenth of the cost of a pymodbus server.
+
+    A device in `unreachable` is answered for as a Modbus gateway would, since silence would cost
+    a time-out in real time.
+    """
+
+    def __init__(self):
+        self.memory = Memory()
+        self.unreachable = set()
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.port = self._listener.getsockname()[1]
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def close(self):
+        self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                caller, _ = self._listener.accept()
+                threading.Thread(target=self._serve, args=[caller], daemon=True).start()
+
+    def _serve(self, caller):
+        with caller, contextlib.suppress(OSError):
+            while request := caller.recv(260):
+                reply = self._reply(request[6], request[7:])
+                caller.sendall(request[:4] + struct.pack(">HB", len(reply) + 1, request[6]) + reply)
+
+    def _reply(self, device, request):
+        function, address, count = struct.unpack_from(">BHH", request)
+        if device in self.unreachable:
+            return bytes([function | 0x80, _NO_ANSWER_FROM_DEVICE])
+        if function == 3:
+            words = self.memory.read(device, "holding", address, count)
+            return struct.pack(f">BB{count}H", function, 2 * count, *words)
+        words = [count] if function == 6 else struct.unpack_from(f">{count}H", request, 6)
+        self.memory.write(device, "holding", address, words)
+        return request[:5]
+
+
+def set_cheap_password(path):
+    """One round of PBKDF2, where `setwatt password` would ask each login for 10,000."""
+    digest = hashlib.pbkdf2_hmac("sha256", _PASSWORD, b"salt", 1)
+    stored = {"version": 1, "iterations": 1, "salt": b"salt".hex(), "hash": digest.hex()}
+    path.write_text(json.dumps(stored))
+
+
+def type_at_console(state_folder, command):
+    with socket.socket(socket.AF_UNIX) as console:
+        console.settimeout(60)
+        console.connect(str(state_folder / "console.sock"))
+        script = [(b"> ", b"login"), (b"Password:", _PASSWORD), (b"# ", command.encode())]
+        for prompt, line in [*script, (b"# ", b"exit")]:
+            heard = b""
+            while prompt not in heard:
+                heard += (data := console.recv(4096))
+                assert data, f"the console hung up after {heard}"
+            console.sendall(line + b"\r")
+
+
+def signed_traces(state_folder):
+    """By unit, what the spool's batches say. formats.md gives the frames."""
+    parts = {}
+    for segment in sorted((state_folder / "spool").glob("*.seg")):
+        data = segment.read_bytes()
+        while data[:1] == b"\xf7":
+            end = 7 + int.from_bytes(data[1:3])
+            for part in read_batch(cbor2.loads(data[7:end])[4]).units:
+                parts.setdefault(part.unit, []).append(part.records)
+            data = data[end:]
+    return {unit: records_to_trace(decode_records(coded)) for unit, coded in parts.items()}
+
+
+def signed_values(trace):
+    """By time, the values of each reading of `trace` that has a record, as the ISO names them."""
+    columns = {
+        "actual": trace.actual_mw,
+        "setpoint": trace.setpoint_mw,
+        "basepoint": trace.basepoint_mw,
+        "assignment": trace.assigned_mw,
+        "on_control": trace.on_control,
+    }
+    has_record = ~np.isnan(trace.assigned_mw)
+    rows = zip(*(column[has_record].tolist() for column in columns.values()), strict=True)
+    return {
+        time_s: {name: v if v == v else None for name, v in zip(columns, row, strict=True)}
+        for time_s, row in zip(trace.time_s[has_record].tolist(), rows, strict=True)
+    }
