@@ -1,12 +1,13 @@
-"""A trace from a file or from the store, whole or in part."""
+"""A trace from files or from the store, whole or in part."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 from setwatt_host.errors import InputError
 from setwatt_host.readers.options import TraceOptions
-from setwatt_host.readers.traces import read_trace
+from setwatt_host.readers.traces import read_traces
 from setwatt_host.readers.zones import EASTERN
 from setwatt_host.trace import Terms, Trace, TraceSource
 
@@ -23,11 +24,16 @@ def is_store(location: str) -> bool:
         return file.read(len(_SQLITE_MAGIC)) == _SQLITE_MAGIC
 
 
-def open_trace(location: str, gateway: str | None, options: TraceOptions) -> TraceSource:
-    if not is_store(location):
+def open_trace(
+    locations: str | Sequence[str], gateway: str | None, options: TraceOptions
+) -> TraceSource:
+    location, *others = locations = [locations] if isinstance(locations, str) else locations
+    if not any(map(is_store, locations)):
         if gateway is not None and Path(location).exists():
             raise InputError(f"{location} is not a store, so it has no gateways. Drop --gateway.")
-        return read_trace(location, options)
+        return read_traces(locations, options)
+    if others:
+        raise InputError("A store is read alone. Give one store, or any number of files.")
     if options != TraceOptions(unit=options.unit, time_zone=options.time_zone):
         raise InputError(
             "A store's readings are signed, and the options that describe a file do not apply to "

@@ -73,7 +73,7 @@ def test_twelve_am_is_midnight_and_twelve_pm_is_noon(tmp_path):
         ("2024-04-13 25:00", "not a time of day"),
         ("2024-04-13 10:00 IST", "zone that is not known"),
         ("14:05", "has no date"),
-        ("45395.58", "day number"),
+        ("12345.58", "not a date or time"),
         ("05:00.0", "lost its date and hour"),
         ("", "is empty"),
         ("2024-03-10 02:30", "never happened"),

@@ -86,11 +86,6 @@ def test_an_export_from_sql_server_reads_with_its_milliseconds_and_footer(tmp_pa
     assert (trace.start_s, trace.actual_mw.tolist()) == (START_S, [2, 4])
 
 
-def test_an_export_with_a_row_for_each_tag_is_refused_as_that(tmp_path):
-    with refusal("a row for each tag", "wide"):
-        read(tmp_path, [[0, "GT1.MW", 99]], ["DateTime", "TagName", "Value"])
-
-
 @pytest.mark.parametrize("heading", ["Time (UTC-05:00 Eastern)", "Time (GMT \u2212 5)"])
 def test_an_offset_from_utc_in_a_heading_is_not_taken_for_utc(tmp_path, heading):
     text = f"{heading},setpoint,actual\n2024-04-13 09:00:00,1,1\n2024-04-13 09:00:02,1,1\n"

@@ -90,22 +90,27 @@ def file_options(
 class TraceArgument:
     """What the user gave as TRACE|DB. Nothing is read until `open`."""
 
-    location: str
+    locations: tuple[str, ...]
     gateway: str | None
     options: TraceOptions
     from_s: int | None
     to_s: int | None
 
+    @property
+    def location(self) -> str:
+        """The store, or the first file."""
+        return self.locations[0]
+
     def open(self) -> TraceSource:
         return between(
-            open_trace(self.location, self.gateway, self.options), self.from_s, self.to_s
+            open_trace(self.locations, self.gateway, self.options), self.from_s, self.to_s
         )
 
 
 def trace_argument(function: Command) -> Command:
     """Adds TRACE|DB and its options, and hands the command one `trace`, a TraceArgument."""
 
-    @click.argument("location", metavar="TRACE|DB")
+    @click.argument("locations", metavar="TRACE...|DB", nargs=-1, required=True)
     @click.option("--gateway", metavar="ID", help="The gateway, if the store has several.")
     @click.option("--unit", metavar="ID", help="The unit, if there are several.")
     @click.option("--from", "start", metavar="TIME", help="Start here, such as 2024-08-01.")
@@ -120,21 +125,26 @@ def trace_argument(function: Command) -> Command:
         help="The regulation assignment, for a trace with no such column.",
     )
     @click.option("--good-quality", metavar="VALUE", help="What a good reading's quality is.")
+    @click.option(
+        "--on-change",
+        is_flag=True,
+        help="The historian stores a value only when it changes, so each holds until its next.",
+    )
     @file_options("trace_file", what="the trace")
     @functools.wraps(function)
     def with_trace(
-        location: str,
+        locations: tuple[str, ...],
         gateway: str | None,
         start: str | None,
         end: str | None,
         trace_file: FileOptions,
         **others: Any,
     ) -> None:
-        own = ("unit", "basepoint_mw", "assigned_mw", "good_quality")
+        own = ("unit", "basepoint_mw", "assigned_mw", "good_quality", "on_change")
         options = TraceOptions(**vars(trace_file), **{name: others.pop(name) for name in own})
         from_s = None if start is None else parse_time(start, options.time_zone, "--from")
         to_s = None if end is None else parse_time(end, options.time_zone, "--to")
-        function(trace=TraceArgument(location, gateway, options, from_s, to_s), **others)
+        function(trace=TraceArgument(locations, gateway, options, from_s, to_s), **others)
 
     return with_trace
 

@@ -7,7 +7,7 @@ from setwatt_host.readers.header import Column
 from setwatt_host.readers.options import FileOptions, TraceOptions
 from setwatt_host.readers.signals import Signal, read_signal
 from setwatt_host.readers.times import TIME_COLUMNS, Times, parse_time, read_times
-from setwatt_host.readers.traces import read_trace
+from setwatt_host.readers.traces import read_trace, read_traces
 from setwatt_host.readers.writing import replacing, write_csv, write_trace
 from setwatt_host.readers.zones import EASTERN
 
@@ -26,6 +26,7 @@ __all__ = [
     "read_table",
     "read_times",
     "read_trace",
+    "read_traces",
     "replacing",
     "write_csv",
     "write_trace",

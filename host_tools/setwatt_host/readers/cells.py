@@ -1,22 +1,19 @@
-"""Columns of text, and the trick that parses millions of cells quickly.
+"""Columns of text, held by Arrow, since Python's strings would take five times the memory."""
 
-A cell's *shape* is its text with every digit made a 9. A column of a million cells has a handful
-of shapes, so each shape is checked once with a regular expression, and the digits are then taken
-from known places for all of its cells together.
-"""
-
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-# Of numpy's StringDType, which takes a quarter of the memory of a list of strings.
-Cells = NDArray[Any]
-Integers = NDArray[np.int64]
+from setwatt_host.trace import Flags
 
-_NINES = str.maketrans("012345678", "9" * 9)
-_SEPARATOR = "\x1f"
-_CHUNK = 1 << 16
+Integers = NDArray[np.int64]
+Bytes = NDArray[np.uint8]
+
+_NINES = bytes.maketrans(b"012345678", b"9" * 9)
 
 
 class CellError(Exception):
@@ -27,34 +24,79 @@ class CellError(Exception):
         self.row = int(row)
 
 
+class Cells:
+    def __init__(self, chunks: Iterable[pa.Array]) -> None:
+        self.array = pa.chunked_array(list(chunks), pa.string())
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, row: int | np.integer) -> str:
+        return str(self.array[int(row)].as_py())
+
+    def tolist(self) -> list[str]:
+        return list(self.array.to_pylist())
+
+    def where(self, keep: Flags) -> "Cells":
+        return Cells(self.array.filter(keep).chunks)
+
+    def sample(self, count: int) -> "Cells":
+        """Up to `count` cells, spread over the column."""
+        return as_cells([self[row] for row in range(0, len(self), len(self) // count + 1)])
+
+    def distinct(self) -> list[str]:
+        """In the order of their first rows."""
+        return list(self.array.unique().to_pylist())
+
+    def each(self, meaning: Callable[[str], object], dtype: type) -> NDArray[Any]:
+        """`meaning` of every cell, worked out once for each distinct text."""
+        texts = self.array.unique()
+        meanings: NDArray[Any] = np.array(list(map(meaning, texts.to_pylist())), dtype)
+        return meanings[np.asarray(pc.index_in(self.array, texts), np.int32)]
+
+    def search(self, pattern: str) -> Flags:
+        return np.asarray(pc.match_substring_regex(self.array, pattern), np.bool_)
+
+    @property
+    def sizes(self) -> NDArray[np.int32]:
+        """In bytes."""
+        return np.asarray(pc.binary_length(self.array), np.int32)
+
+    def by_shape(self) -> Iterator[tuple[str, Integers, Bytes]]:
+        """Runs of cells that differ only in their digits: the shape, the rows, and their bytes.
+
+        A shape is a cell's text with every digit made a 9. A million cells have a handful of
+        shapes, so each is checked once, and digits are taken from known places in all together.
+        """
+        first = 0
+        for chunk in filter(len, self.array.chunks):
+            _, offsets, data = chunk.buffers()
+            nines = pa.py_buffer(data.to_pybytes().translate(_NINES))
+            shapes = pa.StringArray.from_buffers(len(chunk), offsets, nines, offset=chunk.offset)
+            coded = shapes.dictionary_encode()
+            codes = coded.indices.to_numpy()
+            for code, shape in enumerate(coded.dictionary.to_pylist()):
+                rows = np.flatnonzero(codes == code)
+                size = len(rows) * len(shape.encode())
+                text = np.frombuffer(chunk.take(rows).buffers()[2], np.uint8, size)
+                yield shape, first + rows, text.reshape(len(rows), size // len(rows))
+            first += len(chunk)
+
+
 def as_cells(texts: list[str]) -> Cells:
-    return np.array(texts, dtype=np.dtypes.StringDType())
+    return Cells([pa.array(texts, pa.string())])
 
 
-def translated(texts: list[str], table: dict[int, str] | dict[int, int]) -> list[str]:
-    """`str.translate` on each text, at the speed of one call."""
-    result = _SEPARATOR.join(texts).translate(table).split(_SEPARATOR)
-    return result if len(result) == len(texts) else [text.translate(table) for text in texts]
-
-
-def in_chunks(rows: Integers) -> list[Integers]:
-    """Few enough at a time that their cells can be Python's strings."""
-    return [rows[first : first + _CHUNK] for first in range(0, len(rows), _CHUNK)]
-
-
-def by_shape(cells: Cells) -> dict[str, Integers]:
-    """The rows of each shape, with the shapes in the order of their first rows."""
-    numbers: dict[str, int] = {}
-    codes = np.empty(len(cells), dtype=np.int64)
-    for first in range(0, len(cells), _CHUNK):
-        shapes = translated(cells[first : first + _CHUNK].tolist(), _NINES)
-        for shape in dict.fromkeys(shapes):
-            numbers.setdefault(shape, len(numbers))
-        codes[first : first + _CHUNK] = list(map(numbers.__getitem__, shapes))
-    ends = np.cumsum(np.bincount(codes))
-    return dict(zip(numbers, np.split(np.argsort(codes, kind="stable"), ends), strict=False))
+def release_memory() -> None:
+    """Arrow keeps what it has freed, which numpy then cannot use."""
+    pa.default_memory_pool().release_unused()
 
 
 def quoted(text: str, most: int = 40) -> str:
     """A user's text for a message: short, and with no control characters."""
     return repr(text if len(text) <= most else text[:most] + "...")
+
+
+def listed(texts: Iterable[str], most: int = 20) -> str:
+    shown = list(map(quoted, texts))
+    return ", ".join(shown[:most] + ["..."] * (len(shown) > most))

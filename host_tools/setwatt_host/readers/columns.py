@@ -3,16 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
 
 from setwatt_host.errors import InputError
-from setwatt_host.readers.cells import CellError, Cells, Integers, as_cells, quoted
+from setwatt_host.readers.cells import CellError, Cells, Integers, quoted
 from setwatt_host.readers.header import key
-from setwatt_host.readers.numbers import COMMA, POINT, plain_numbers, proven_mark
+from setwatt_host.readers.numbers import COMMA, POINT, as_floats, plain_numbers, proven_mark
 from setwatt_host.readers.options import FileOptions
 from setwatt_host.readers.raw_rows import Sheet
 from setwatt_host.trace import Flags, Floats
@@ -82,28 +82,31 @@ class Table:
     def where(self, keep: Flags | Sequence[bool]) -> "Table":
         """Some of the rows. The notes are shared with this table."""
         rows = np.asarray(keep, dtype=np.bool_)
-        fields = {name: replace(f, cells=f.cells[rows]) for name, f in self.fields.items()}
+        if rows.all():
+            return self
+        fields = {name: replace(f, cells=f.cells.where(rows)) for name, f in self.fields.items()}
         return replace(self, fields=fields, lines=self.lines[rows])
 
     def text(self, name: str) -> list[str]:
         return [unicodedata.normalize("NFKC", cell) for cell in self.fields[name].cells.tolist()]
 
     def distinct(self, name: str) -> list[str]:
-        return list(dict.fromkeys(self.fields[name].cells.tolist()))
+        return self.fields[name].cells.distinct()
+
+    def filled(self, *names: str) -> Flags:
+        """The rows that have something in any of these columns."""
+        return np.asarray(np.any([self.fields[name].cells.sizes for name in names], axis=0))
 
     def matches(self, name: str, *values: str) -> Flags:
         """The rows that hold one of `values`, whatever the case, spaces and punctuation."""
         wanted = set(map(key, values))
-        hits = [cell for cell in self.distinct(name) if key(cell) in wanted]
-        return np.isin(self.fields[name].cells, as_cells(hits))
+        return self.fields[name].cells.each(lambda cell: key(cell) in wanted, np.bool_)
 
     def floats(self, name: str) -> Floats:
         """NaN for an empty cell, and for a word such as `Bad` or `#N/A`."""
         mark = self._decimal_mark(name)
         with self.blaming(name) as cells:
-            values = _clean_floats(cells, mark)
-            if values is None:
-                values = plain_numbers(cells, mark).astype(np.float64)
+            values = as_floats(cells, mark)
         values[np.isinf(values)] = np.nan
         self._note_words(name, np.isnan(values))
         return values / self.units_per_mw(name)
@@ -112,18 +115,19 @@ class Table:
         """Exact values, for money. None wherever `floats` has NaN."""
         with self.blaming(name) as cells:
             plain = plain_numbers(cells, self._decimal_mark(name))
-        if (huge := np.abs(plain.astype(np.float64)) >= _LARGEST_DECIMAL).any():
+        rough = np.array(plain, np.float64)
+        if (huge := np.abs(rough) >= _LARGEST_DECIMAL).any():
             raise self.error(int(huge.argmax()), name, "is too large to be true. Correct it")
-        self._note_words(name, plain == "nan")
+        self._note_words(name, np.isnan(rough))
         divisor = self.units_per_mw(name)
-        return [None if text == "nan" else Decimal(text) / divisor for text in plain.tolist()]
+        return [None if text == "nan" else Decimal(text) / divisor for text in plain]
 
     def flags(self, name: str) -> Floats:
         """1 for true, yes or on; 0 for their opposites; NaN for anything else."""
-        cells = self.fields[name].cells.tolist()
-        values = np.array([_FLAGS.get(cell.casefold(), np.nan) for cell in cells])
-        if np.isnan(values).all() and any(cells):
-            row = next(row for row, cell in enumerate(cells) if cell)
+        cells = self.fields[name].cells
+        values = cells.each(lambda cell: _FLAGS.get(cell.casefold(), np.nan), np.float64)
+        if np.isnan(values).all() and (filled := self.filled(name)).any():
+            row = int(filled.argmax())
             raise self.error(row, name, "is not a flag. Write 1 or 0, true or false, on or off")
         self._note_words(name, np.isnan(values))
         return values
@@ -145,7 +149,7 @@ class Table:
 
     def _note_words(self, name: str, missing: Flags) -> None:
         field = self.fields[name]
-        if len(rows := np.flatnonzero(missing & (field.cells != ""))):
+        if len(rows := np.flatnonzero(missing & self.filled(name))):
             self.note(
                 f"{quoted(field.heading)} has no value in {counted(len(rows), 'cell')}, such as "
                 f"{quoted(field.cells[rows[0]])} on line {self.lines[rows[0]]}: left as missing."
@@ -158,14 +162,18 @@ class Table:
         return (
             proven_mark([cells])
             or proven_mark(field.cells for field in self.fields.values())
-            or proven_mark([cells], whole=True)
-            or self._assumed_mark(name)
+            or self._unsampled_mark(name)
         )
 
-    def _assumed_mark(self, name: str) -> str:
-        """For a file in which every number with a mark is like 1.234 or 1,234."""
+    def _unsampled_mark(self, name: str) -> str:
+        """For a file in which every number sampled has no mark, or is like 1.234 or 1,234."""
         cells = self.fields[name].cells
-        points, commas = (np.strings.find(cells, mark) >= 0 for mark in (POINT, COMMA))
+        commas = cells.search(COMMA)
+        if self.sheet.separator == COMMA and not commas.any():
+            return POINT
+        if mark := proven_mark([cells], whole=True):
+            return mark
+        points = cells.search("[.]")
         flag = self.options.flag("decimal")
         if commas.any() and (points.any() or self.sheet.separator != ";"):
             raise self.error(
@@ -179,19 +187,3 @@ class Table:
         if points.any() and self.sheet.separator != ",":
             self.note(f"points in numbers were taken as decimal marks. If not, give {flag} comma.")
         return POINT
-
-
-def _clean_floats(cells: Cells, mark: str) -> Floats | None:
-    """The fast path, for a column with nothing but plain numbers and blanks."""
-    if (np.strings.find(cells, "_") >= 0).any():  # Python would read 1_0 as ten
-        return None
-    if mark == COMMA:
-        if (np.strings.find(cells, POINT) >= 0).any():
-            return None
-        cells = np.strings.replace(cells, COMMA, POINT)
-    values = np.full(len(cells), np.nan)
-    filled = cells != ""
-    with suppress(ValueError), np.errstate(over="ignore"):
-        values[filled] = (cells if filled.all() else cells[filled]).astype(np.float64)
-        return values
-    return None

@@ -40,11 +40,15 @@ def split_unit(heading: str, is_power: bool = False) -> tuple[str, str]:
 
 
 def match_columns(
-    headings: Sequence[str], columns: Sequence[Column], named: Mapping[str, str]
+    headings: Sequence[str],
+    columns: Sequence[Column],
+    named: Mapping[str, str],
+    or_usual: bool = False,
 ) -> dict[str, list[int]]:
     """The places of each column that is present. Several places mean a tie.
 
-    `named` has the headings that the user gave. No heading serves two columns.
+    `named` has the headings that the user gave, which alone count unless `or_usual`.
+    No heading serves two columns.
     """
     whole = _places([key(heading[:_LONGEST_HEADING]) for heading in headings])
     stems = {
@@ -54,7 +58,8 @@ def match_columns(
     found: dict[str, list[int]] = {}
     taken: set[int] = set()
     for column in sorted(columns, key=lambda column: column.name not in named):
-        names = [named[column.name]] if column.name in named else _names(column)
+        names = [named[column.name]] if column.name in named else []
+        names += _names(column) if or_usual or not names else []
         candidates = (
             [place for place in index.get(name, ()) if place not in taken]
             for name in map(key, names)

@@ -2,13 +2,18 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from setwatt_host.readers.cells import CellError, Cells, by_shape, in_chunks, translated
+from setwatt_host.readers.cells import CellError, Cells
+from setwatt_host.trace import Floats
 
 POINT, COMMA = ".", ","
 _SAMPLE = 2_000
+_NINES = str.maketrans("012345678", "9" * 9)
 _SPACES = " \xa0\u202f\u2009"
 _GROUPING = _SPACES + "'\u2019"
 _MINUS = "\u2212\u2013"
@@ -28,16 +33,15 @@ def _shape_pattern(mark: str) -> re.Pattern[str]:
     )
 
 
-def _proof_pattern(mark: str) -> re.Pattern[str]:
-    """Matches a line with a number in which `mark` cannot be setting off thousands."""
+def _proof_pattern(mark: str) -> str:
+    """Matches a number in which `mark` cannot be setting off thousands."""
     other = _other(mark)
-    return re.compile(
+    return (
         rf"^[-+{_MINUS}$( ]*(?:"
         rf"[\d{_GROUPING}{other}]*[{mark}](?:\d{{1,2}}|\d{{4,}}|\d+[eE][-+]?\d+)"
         rf"|(?:0?|\d{{4,}}|\d+(?:[{_GROUPING}{other}]\d{{3}})+)[{mark}]\d{{3}}"
         rf"|\d{{1,3}}(?:[{other}]\d{{3}}){{2,}}"
-        rf")[ %$)]*$",
-        re.MULTILINE,
+        rf")[ %$)]*$"
     )
 
 
@@ -57,30 +61,48 @@ _ERROR_WITH_DIGITS = re.compile(r"#DIV/9!|Err:9+|\[-9+\].*|-?9\.#[A-Z]+9*")
 
 def proven_mark(columns: Iterable[Cells], whole: bool = False) -> str | None:
     """The decimal mark that most of these cells can only have, judged by a sample."""
-    text = "\n".join(
-        "\n".join(cells[:: 1 if whole else len(cells) // _SAMPLE + 1].tolist()) for cells in columns
+    samples = [cells if whole else cells.sample(_SAMPLE) for cells in columns]
+    points, commas = (
+        sum(int(cells.search(_PROOFS[mark]).sum()) for cells in samples) for mark in (POINT, COMMA)
     )
-    if POINT not in text and COMMA not in text:
-        return None
-    points, commas = (len(_PROOFS[mark].findall(text)) for mark in (POINT, COMMA))
     return None if not points + commas else POINT if points >= commas else COMMA
 
 
-def plain_numbers(cells: Cells, mark: str) -> Cells:
+def as_floats(cells: Cells, mark: str) -> Floats:
+    """Arrow reads the bare numbers, which leaves few distinct texts for `plain_numbers`."""
+    text = cells.array
+    if mark == COMMA:
+        text = pc.replace_substring(pc.replace_substring(text, POINT, "#"), COMMA, POINT)
+    with suppress(pa.ArrowInvalid):
+        return np.asarray(text.cast(pa.float64()), np.float64).copy()
+    bare = cells.search(rf"^-?\d+([{mark}]\d+)?$")
+    values = np.empty(len(cells))
+    values[bare] = text.filter(bare).cast(pa.float64())
+    try:
+        values[~bare] = plain_numbers(cells.where(~bare), mark)
+    except CellError as error:
+        raise CellError(np.flatnonzero(~bare)[error.row], str(error)) from None
+    return values
+
+
+def plain_numbers(cells: Cells, mark: str) -> list[str]:
     """Each cell as text that `float` and `Decimal` read. Words and blanks become `nan`."""
-    plain = np.full_like(cells, "nan")
-    for shape, rows in by_shape(cells).items():
+
+    def plain(text: str) -> str:
+        shape = text.translate(_NINES)
         if _SHAPES[mark].fullmatch(shape):
-            for some in in_chunks(rows):
-                plain[some] = translated(cells[some].tolist(), _TO_PLAIN[mark])
-        elif _ACCOUNTING_ZERO.fullmatch(shape):
-            plain[rows] = "0"
-        elif _SHAPES[_other(mark)].fullmatch(shape):
-            raise CellError(
-                rows[0],
+            return "".join(text.translate(_TO_PLAIN[mark]).split())
+        if _ACCOUNTING_ZERO.fullmatch(shape):
+            return "0"
+        if _SHAPES[_other(mark)].fullmatch(shape):
+            problem = (
                 f"does not have the decimal mark {mark!r} that the other numbers have. "
-                "Write them all one way",
+                "Write them all one way"
             )
         elif any(map(str.isdigit, shape)) and not _ERROR_WITH_DIGITS.fullmatch(shape):
-            raise CellError(rows[0], "is not a number. Correct it, or empty the cell to mark a gap")
-    return plain
+            problem = "is not a number. Correct it, or empty the cell to mark a gap"
+        else:
+            return "nan"
+        raise CellError(cells.tolist().index(text), problem)
+
+    return list(cells.each(plain, object))

@@ -1,12 +1,14 @@
 """One generating unit's rows, from a file that may hold several."""
 
 from setwatt_host.errors import InputError
-from setwatt_host.readers.cells import quoted
+from setwatt_host.readers.cells import listed, quoted
 from setwatt_host.readers.columns import Table
 from setwatt_host.readers.header import Column, key
 
 UNIT_COLUMN = Column(
-    "unit", ("unit name", "unit id", "resource", "resource name", "asset name"), required=False
+    "unit",
+    ("unit name", "unit id", "resource", "resource name", "asset name", "asset id"),
+    required=False,
 )
 
 
@@ -24,5 +26,4 @@ def one_unit(table: Table, unit: str | None) -> Table:
     if unit is not None and key(unit) in units:
         return table.where(table.matches("unit", unit))
     problem = "has several units" if unit is None else f"has no unit {quoted(unit)}"
-    names = ", ".join(map(quoted, list(units.values())[:20]))
-    raise InputError(f"{table.place} {problem}. Give {flag} one of: {names}.")
+    raise InputError(f"{table.place} {problem}. Give {flag} one of: {listed(units.values())}.")

@@ -17,6 +17,8 @@ class FileOptions:
     encoding: str | None = None
     # How this file's flags begin on the command line, so that a message names the right one.
     flag_prefix: str = "--"
+    # The options are for files of several kinds, so each takes the columns and sheet that it has.
+    shared: bool = False
 
     def flag(self, name: str) -> str:
         return self.flag_prefix + name
@@ -31,3 +33,5 @@ class TraceOptions(FileOptions):
     assigned_mw: float | None = None
     # The value of the quality column that marks a good reading.
     good_quality: str | None = None
+    # Each value holds until its tag's next.
+    on_change: bool = False

@@ -27,7 +27,7 @@ def bad_quality(table: Table, name: str, good: str | None) -> Flags:
     if not any(good_values) and not any(_BAD.fullmatch(key(value)) for value in values):
         if values == {""}:
             return np.zeros(len(table), dtype=np.bool_)
-        row = int((table.fields[name].cells != "").argmax())
+        row = int(table.filled(name).argmax())
         problem = "is not a known quality. Say which value is good: --good-quality VALUE"
         raise table.error(row, name, problem)
     return ~table.matches(name, *good_values)

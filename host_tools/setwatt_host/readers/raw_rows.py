@@ -1,10 +1,13 @@
 """Rows of text, whatever kind of file they came from."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from setwatt_host.errors import InputError
 from setwatt_host.readers import limits
+from setwatt_host.readers.cells import Cells
+
+PADDING = " \t\r\n\0\xa0\u202f\u200b\ufeff"
 
 # A line or row number as the user's editor shows it, and the cells.
 Row = tuple[int, list[str]]
@@ -16,11 +19,14 @@ class Block:
 
     rows: Iterable[Row]
     ends_mid_line: bool = False
+    # The same rows by column, trimmed, where each is one line and all are of one width.
+    columns: Sequence[Cells] = ()
+    first_line: int = 0
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A worksheet, or a text file as it reads with one choice of separator."""
+    """A worksheet, a section of a report, or a text file with one choice of separator."""
 
     # The file, and the sheet if it has one, as messages name them.
     place: str

@@ -57,13 +57,13 @@ def read_signal(path: Path | str, options: FileOptions | None = None) -> Signal:
     values = _normalised(table, table.floats("signal"))
     name = "elapsed" if "elapsed" in table else time_column(table)
     time_ms, is_dated, time_of_day_s = _times_ms(table, name)
-    grid = on_grid(table, name, time_ms, [values])
-    if gaps := np.count_nonzero(np.isnan(grid.columns[0])):
-        table.note(f"the signal lacks {gaps:,} of {counted(len(grid.columns[0]), 'value')}.")
+    grid = on_grid(table, name, time_ms, {"signal": values})
+    if gaps := np.count_nonzero(np.isnan(grid.columns["signal"])):
+        table.note(f"the signal lacks {gaps:,} of {counted(len(grid.columns['signal']), 'value')}.")
     start_s = grid.start_s if is_dated else None
     if start_s is None and time_of_day_s is not None:
         start_s = _start_from_heading(table, name, time_of_day_s)
-    return Signal(grid.columns[0], grid.period_s, start_s, time_of_day_s, tuple(table.notes))
+    return Signal(grid.columns["signal"], grid.period_s, start_s, time_of_day_s, tuple(table.notes))
 
 
 def _find_header(top: list[Row], options: FileOptions) -> tuple[Header, int] | None:
@@ -132,7 +132,7 @@ def _choose_signal(table: Table) -> Table:
     candidates += [
         field
         for name, field in table.fields.items()
-        if name.isdigit() and any(map(is_value, field.cells[:1000].tolist()))
+        if name.isdigit() and any(map(is_value, field.cells.sample(1000).tolist()))
     ]
     headings = ", ".join(quoted(field.heading) for field in candidates[:6]) or "nothing"
     choice = f"{options.flag('column')} signal=HEADING takes {headings}"

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from setwatt_host.readers.cells import CellError, Cells, Integers, by_shape, in_chunks
+from setwatt_host.readers.cells import Bytes, CellError, Cells, Integers
 from setwatt_host.readers.zones import ABBREVIATIONS, DAY_MS, HOUR_MS, NO_OFFSET
 from setwatt_host.trace import Flags
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _YEARS = range(1970, 2200)
+# A spreadsheet's numbers for 1 January 1970, and for the days from 1982 to 2091.
+_SERIAL_1970 = 25_569
+_SERIALS = range(30_000, 70_000)
 
 # These match shapes, in which every digit is a 9. `first` and `second` are day and month in
 # an order that only the whole column can tell.
@@ -32,6 +35,7 @@ _PATTERNS = [
     for pattern in (
         r"(?P<unix_s>9{9,10})(?:\.(?P<fraction>9{1,3})9*)?",
         r"(?P<unix_s>9{10})(?P<fraction>999)",
+        r"(?P<serial>9{5})(?:[.,](?P<part>9{1,10})9*)?",
         *(rf"{date}(?:(?:t|,?\s+|:){_CLOCK})?" for date in _DATES),
         rf"(?:h[eb]\s*)?{_CLOCK}",
         r"(?P<hour>99?)[.,](?P<zeros>99?)",
@@ -57,23 +61,21 @@ class Stamps:
 
 def parse_stamps(cells: Cells, date_order: str | None) -> Stamps:
     parts = _Parts(len(cells))
-    for shape, rows in by_shape(cells).items():
+    for shape, rows, codes in cells.by_shape():
         match = next(filter(None, (pattern.fullmatch(shape) for pattern in _PATTERNS)), None)
         if match is None:
             raise CellError(rows[0], _problem(shape))
-        for some in in_chunks(rows):
-            parts.take(_Digits(match, cells[some]), some)
+        parts.take(_Digits(match, codes), rows)
     return parts.stamps(date_order)
 
 
 def _problem(shape: str) -> str:
     if not shape:
         return "is empty, where a time is needed. Give the row its time, or delete the row"
-    if re.fullmatch(r"9{5}([.,]9+)?", shape):
-        return "looks like a spreadsheet's day number. Format the column as date and time"
     if re.fullmatch(r"99:99\.9", shape):
         return (
-            "has lost its date and hour. Format the column as yyyy-mm-dd hh:mm:ss, and save again"
+            "has lost its date and hour, which this file cannot give back. Export it again, "
+            "with the column formatted as yyyy-mm-dd hh:mm:ss"
         )
     return _NOT_A_TIME
 
@@ -81,23 +83,24 @@ def _problem(shape: str) -> str:
 class _Digits:
     """The fields of cells that all have one shape."""
 
-    def __init__(self, match: re.Match[str], cells: Cells) -> None:
+    def __init__(self, match: re.Match[str], codes: Bytes) -> None:
         self._match = match
         self.groups = {name: text.lower() for name, text in match.groupdict().items() if text}
-        text = "".join(cells.tolist()).encode("ascii", "replace")
-        self._codes = np.frombuffer(text, dtype=np.uint8).reshape(len(cells), -1)
+        self._codes = codes
 
     def number(self, name: str) -> Integers:
         value = np.zeros(len(self._codes), dtype=np.int64)
-        for place in range(*self._match.span(name)) if name in self.groups else ():
-            value = value * 10 + (self._codes[:, place] - ord("0"))
+        if name in self.groups:
+            start, end = (len(self._match.string[:at].encode()) for at in self._match.span(name))
+            for place in range(start, end):
+                value = value * 10 + (self._codes[:, place] - ord("0"))
         return value
 
 
 class _Parts:
     def __init__(self, count: int) -> None:
-        self.year = np.full(count, _YEARS[0])
-        self.month, self.day = np.ones((2, count), dtype=np.int64)
+        self.year = np.full(count, _YEARS[0], dtype=np.int16)
+        self.month, self.day = np.ones((2, count), dtype=np.int16)
         self.clock_ms = np.zeros(count, dtype=np.int64)
         self.offset_ms = np.full(count, NO_OFFSET)
         self.has_date, self.repeated, self.unordered = np.zeros((3, count), dtype=np.bool_)
@@ -111,11 +114,25 @@ class _Parts:
             self.clock_ms[rows] += digits.number("unix_s") * 1000
             self.offset_ms[rows] = 0
             self.has_date[rows] = True
+        if "serial" in digits.groups:
+            self._take_day_number(digits, rows)
         if "year" in digits.groups:
             self._take_date(digits, rows)
         if "hour" in digits.groups:
             self._take_clock(digits, rows)
             self._take_zone(digits, rows)
+
+    def _take_day_number(self, digits: _Digits, rows: Integers) -> None:
+        serial = digits.number("serial")
+        if (wrong := (serial < _SERIALS[0]) | (serial > _SERIALS[-1])).any():
+            raise CellError(rows[wrong.argmax()], _NOT_A_TIME)
+        step_ms = DAY_MS / 10 ** len(digits.groups.get("part", ""))
+        clock_ms = digits.number("part") * step_ms
+        # Decimals of a day seldom hit a second, so one that they cannot tell apart is meant.
+        second_ms = clock_ms.round(-3)
+        clock_ms = np.where(np.abs(clock_ms - second_ms) <= step_ms, second_ms, clock_ms.round())
+        self.clock_ms[rows] = (serial - _SERIAL_1970) * DAY_MS + clock_ms
+        self.has_date[rows] = True
 
     def _take_date(self, digits: _Digits, rows: Integers) -> None:
         groups = digits.groups
@@ -162,10 +179,11 @@ class _Parts:
             row = valid.argmin()
             how = f" as {'month/day' if order == 'mdy' else 'day/month'}/year"
             raise CellError(row, f"is not a date{how if self.unordered[row] else ''}. Correct it")
-        unix = self.clock_ms > 2 * DAY_MS
+        # Unix times and day numbers have their days in the clock.
+        days = np.where(self.clock_ms > 2 * DAY_MS, self.clock_ms // DAY_MS, 0)
         return Stamps(
-            day + np.where(unix, self.clock_ms // DAY_MS, 0),
-            np.where(unix, self.clock_ms % DAY_MS, self.clock_ms),
+            day + days,
+            self.clock_ms - days * DAY_MS,
             self.offset_ms,
             self.has_date,
             self.repeated,

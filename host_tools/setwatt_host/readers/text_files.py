@@ -4,17 +4,22 @@ import codecs
 import csv
 import io
 import os
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
 
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
 from setwatt_host.errors import InputError
 from setwatt_host.progress import Progress
 from setwatt_host.readers import limits
+from setwatt_host.readers.cells import Cells
 from setwatt_host.readers.options import FileOptions
-from setwatt_host.readers.raw_rows import Block, Row, Sheet, check_row_count
+from setwatt_host.readers.raw_rows import PADDING, Block, Row, Sheet, check_row_count
 
 _SEPARATORS = ",;\t|"
 # UTF-32's mark begins with UTF-16's, so it goes first.
@@ -26,7 +31,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _AS_WINDOWS = "setwatt-windows-1252"
-_BLOCK_CHARACTERS = 1 << 16
+_BLOCK_CHARACTERS = 1 << 20
 
 
 class SyntaxProblem(InputError):
@@ -113,7 +118,33 @@ def _blocks(path: Path, encoding: str, separator: str) -> Generator[Block]:
         yield parser.block("".join(islice(file, limits.ROWS_ABOVE_HEADER + 1)))
         while text := file.read(_BLOCK_CHARACTERS) + file.readline():
             progress.update(os.lseek(file.fileno(), 0, os.SEEK_CUR), size)
-            yield parser.block(text)
+            yield parser.block(text, _columns(text, separator))
+
+
+def _columns(text: str, separator: str) -> list[Cells]:
+    """Arrow's reading of whole lines of one width. It knows no line numbers and forgives a stray
+    quotation mark, so anything less regular is left to the csv module."""
+    width = text.count(separator, 0, text.find("\n")) + 1
+    if not text.endswith("\n") or width > limits.COLUMNS:
+        return []
+    names = list(map(str, range(width)))
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(text.encode(errors="replace")),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 23),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, quote_char=False, ignore_empty_lines=False
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return []
+    columns = table.columns
+    if '"' in text:
+        if not all(Cells(c.chunks).search('^("[^"]*"|[^"]*)$').all() for c in columns):
+            return []
+        columns = [pc.ascii_trim(column, '"') for column in columns]
+    return [Cells(pc.utf8_trim(column, PADDING).chunks) for column in columns]
 
 
 class _Parser:
@@ -125,12 +156,14 @@ class _Parser:
         self._separator = separator
         self._line = 1
 
-    def block(self, text: str) -> Block:
-        return Block(self._rows(text), ends_mid_line=not text.endswith(("\n", "\r")))
-
-    def _rows(self, text: str) -> Iterator[Row]:
-        lines = io.StringIO(text, newline="").readlines()
+    def block(self, text: str, columns: Sequence[Cells] = ()) -> Block:
         first = self._line
+        self._line += len(columns[0]) if columns else 0
+        return Block(self._rows(text, first), not text.endswith(("\n", "\r")), columns, first)
+
+    def _rows(self, text: str, first: int) -> Iterator[Row]:
+        lines = io.StringIO(text, newline="").readlines()
+        self._line = first
         # A quoted cell may go on past the block. Strict, or a quote that is never closed would
         # swallow the rows after it in silence.
         reader = csv.reader(

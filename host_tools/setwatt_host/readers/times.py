@@ -1,6 +1,7 @@
 """The moment of each row, from whichever time columns a table has."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from itertools import product
@@ -12,6 +13,7 @@ from setwatt_host.errors import InputError
 from setwatt_host.readers.cells import CellError, Integers, as_cells, quoted
 from setwatt_host.readers.columns import Table
 from setwatt_host.readers.header import Column, key
+from setwatt_host.readers.sections import TITLE_DATE
 from setwatt_host.readers.stamps import Stamps, parse_stamps
 from setwatt_host.readers.zones import (
     DAY_MS,
@@ -34,7 +36,7 @@ _NAMES = (
     *("begin date", "time", "timestamp", "datetime", "date and time", "time of day", "ts"),
     *map(" ".join, product(("datetime", "interval", ""), _ENDS)),
     *map(" ".join, product(("hour",), _STARTS + _ENDS)),
-    *("hb", "he", "trading interval"),
+    *("hb", "he", "hr end", "trading interval"),
 )
 
 
@@ -48,7 +50,10 @@ TIME_COLUMNS = (
     Column("time", (*_NAMES, *_in_zones("ept", "et", "est", "local"), "hour"), required=False),
     Column(
         "date",
-        ("day", "local date", "market date", "operating date", "operating day", "trade date"),
+        (
+            *("day", "local date", "market date", "operating date", "operating day", "trade date"),
+            *("trading date", "settlement date", "delivery date", TITLE_DATE),
+        ),
         required=False,
     ),
     Column("time_zone", ("tz",), required=False),
@@ -57,9 +62,9 @@ _ZONE_IN_HEADING = re.compile(
     r"(?<![a-z])((?:utc|gmt)(?: ?[-+\u2212] ?[\d:]+)?|ept|[ecmp][sd]t)(?![a-z])", re.IGNORECASE
 )
 # These are searched for in a heading's key.
-_SAYS_END = re.compile("(^|time|interval|hour|period|utc|gmt|ept)end|^he$|tradinginterval")
+_SAYS_END = re.compile("(^|time|interval|hour|hr|period|utc|gmt|ept)end|^he$")
 _SAYS_START = re.compile("begin|start|^hb$")
-_SAYS_HOUR = re.compile("hour|^h[eb]$|tradinginterval")
+_SAYS_HOUR = re.compile("hour|^h[eb]$|^hrend")
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,13 @@ def read_times(table: Table, zone: tzinfo | None = None, marks: Marks | None = N
     name = time_column(table)
     stamps = _dated(table, name)
     heading = key(table.heading(name))
+    if "tradinginterval" in heading:
+        # ISO-NE numbers an hour by its end, but names five minutes by their start.
+        by_clock = table.fields[name].cells.search(":").any()
+        if (stamps.clock_ms % HOUR_MS).any() or (by_clock and not stamps.clock_ms.all()):
+            marks = marks or ("end" if (stamps.clock_ms == DAY_MS).any() else "start")
+        else:
+            heading = "hourbeginning" if by_clock and marks == "start" else "hourending"
     if _SAYS_END.search(heading):
         marks = "end"
     elif _SAYS_START.search(heading):
@@ -106,9 +118,39 @@ def read_times(table: Table, zone: tzinfo | None = None, marks: Marks | None = N
         return Times(convert(table, name, stamps, zone), marks, hourly, name)
 
 
-def parse_time(text: str, time_zone: str | None, flag: str) -> int:
-    """Unix time of a date or time given as `flag`. Without a zone, it is US Eastern."""
-    zone = _named_zone(time_zone, "--time-zone") if time_zone else EASTERN
+def padding(table: Table, zone: tzinfo, filled: Flags) -> Flags:
+    """Hour ending 2 on each day of 23 or 25 hours that has 24, as in ISO-NE's yearly workbook.
+
+    Its notes say that the row is a mean: of its neighbours, or of the two hours that it names.
+    Other files leave a row of the short day empty, which `filled` tells.
+    """
+    name = time_column(table)
+    heading = key(table.heading(name))
+    stamps = _dated(table, name)
+    found = np.zeros(len(table), dtype=np.bool_)
+    if not re.search("hour|^he$|^hrend|tradinginterval", heading) or _SAYS_START.search(heading):
+        return found
+    for rows, long_day in _uneven_days(stamps, wall_zone(table, name, zone)):
+        hours, counts = np.unique(stamps.clock_ms[rows] / HOUR_MS, return_counts=True)
+        if hours.tolist() == list(range(1, 25)) and not np.ptp(counts):
+            second, third = (rows[stamps.clock_ms[rows] == n * HOUR_MS] for n in (2, 3))
+            found[second if long_day or filled[third].any() else third] = True
+    found &= stamps.offset_ms == NO_OFFSET
+    return found
+
+
+def _uneven_days(stamps: Stamps, zone: tzinfo) -> Iterator[tuple[Integers, bool]]:
+    """The rows of each day on which the clocks change, and whether it is the long one."""
+    days = np.unique(stamps.day)
+    midnights = offsets_ms(days * DAY_MS, zone)[0], offsets_ms((days + 1) * DAY_MS, zone)[0]
+    for day, gained_ms in zip(days, midnights[0] - midnights[1], strict=True):
+        if gained_ms:
+            yield np.flatnonzero(stamps.day == day), gained_ms > 0
+
+
+def parse_time(text: str, time_zone: str | None, flag: str, custom: tzinfo = EASTERN) -> int:
+    """Unix time of a date or time given as `flag`. Without a zone, it is in `custom`."""
+    zone = _named_zone(time_zone, "--time-zone") if time_zone else custom
     try:
         stamps = parse_stamps(as_cells([text.strip()]), None)
         if not stamps.has_date[0] or stamps.assumed_order:
@@ -170,8 +212,8 @@ def _row_offsets(table: Table) -> Integers:
     """From a column like NYISO's, of EDT and EST."""
     cells = table.fields["time_zone"].cells
     offsets = np.full(len(cells), NO_OFFSET)
-    for name in filter(None, dict.fromkeys(cells.tolist())):
-        rows = cells == name
+    for name in filter(None, cells.distinct()):
+        rows = cells.each(name.__eq__, np.bool_)
         zone = find_zone(name)
         offset = zone.utcoffset(None) if zone else None
         if offset is not None:
@@ -277,14 +319,10 @@ def _hour_starts_ms(table: Table, name: str, stamps: Stamps, custom: tzinfo | No
     zone = wall_zone(table, name, custom)
     clock_ms = stamps.clock_ms - HOUR_MS
     repeated = stamps.repeated.copy()
-    days = np.unique(stamps.day)
-    midnights = offsets_ms(days * DAY_MS, zone)[0], offsets_ms((days + 1) * DAY_MS, zone)[0]
-    for day, gained_ms in zip(days, midnights[0] - midnights[1], strict=True):
-        if gained_ms:
-            rows = np.flatnonzero(stamps.day == day)
-            hours, again = _renumbered(table, stamps.clock_ms[rows] // HOUR_MS, gained_ms > 0)
-            clock_ms[rows] = (hours - 1) * HOUR_MS
-            repeated[rows] |= again
+    for rows, long_day in _uneven_days(stamps, zone):
+        hours, again = _renumbered(table, stamps.clock_ms[rows] // HOUR_MS, long_day)
+        clock_ms[rows] = (hours - 1) * HOUR_MS
+        repeated[rows] |= again
     if (late := clock_ms >= DAY_MS).any():
         raise CellError(late.argmax(), "is not an hour of that day. Correct it")
     return _instants_ms(table, name, replace(stamps, clock_ms=clock_ms, repeated=repeated), custom)

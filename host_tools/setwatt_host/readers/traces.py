@@ -1,20 +1,25 @@
-"""A trace from a file: ours, or a plant historian's."""
+"""A trace from files: ours, or a plant historian's."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from setwatt_host.errors import InputError
-from setwatt_host.readers.cells import quoted
+from setwatt_host.quantities import COLUMNS, FLAG
+from setwatt_host.readers import limits
+from setwatt_host.readers.cells import Integers, quoted, release_memory
 from setwatt_host.readers.columns import Table
-from setwatt_host.readers.find_table import read_table
-from setwatt_host.readers.header import Column, key, split_unit
-from setwatt_host.readers.one_unit import UNIT_COLUMN, one_unit
+from setwatt_host.readers.find_table import read_each
+from setwatt_host.readers.header import Column, key
+from setwatt_host.readers.joining import Joined
 from setwatt_host.readers.options import TraceOptions
 from setwatt_host.readers.quality import bad_quality, bad_status
-from setwatt_host.readers.resampling import on_grid
-from setwatt_host.readers.times import TIME_COLUMNS, read_times
-from setwatt_host.trace import Flags, Floats, Trace
+from setwatt_host.readers.resampling import SCAN_S, Grid, check_span, held, on_grid
+from setwatt_host.readers.times import read_times
+from setwatt_host.readers.trace_layouts import companion, searches, tag_tables
+from setwatt_host.trace import Flags, Floats, Trace, TraceSource
 from setwatt_host.words import counted
 
 _POWERS = (
@@ -32,33 +37,58 @@ _POWERS = (
     Column("command_mw", required=False),
 )
 _FLAGS = ("on_control", "pickup")
-_COLUMNS = (
-    *_POWERS,
-    *TIME_COLUMNS,
-    *(Column(name, required=False) for name in (*_FLAGS, "status")),
-    UNIT_COLUMN,
-    Column("quality", ("data quality", "quality code", "opc quality"), required=False),
-    *(
-        Column(f"{stem}_quality", (f"{stem} mw quality", f"{stem} status"), required=False)
-        for stem in (split_unit(column.name, is_power=True)[0] for column in _POWERS)
-    ),
-)
+_FURTHER = [Column(name, (name.rsplit("_", 1)[0],), required=False) for name in COLUMNS]
+_TAGS = (*_POWERS, *(Column(name, required=False) for name in _FLAGS), *_FURTHER)
+_NEEDED = ("setpoint_mw", "actual_mw")
+_CONSTANTS = {"basepoint_mw": "--basepoint-mw", "assigned_mw": "--assigned-mw"}
 # What historians write in place of a reading; so is anything beyond a billion.
 _SENTINELS = (-9999, 9999, -99999, 99999, -999999, 999999)
 _LARGEST_MW = 20_000
 _LARGEST_UNIT_MW = 2_000
+_ON_CHANGE = " Or, if the historian stores a value only when it changes, give --on-change."
+
+
+@dataclass(frozen=True)
+class _Files:
+    """A TraceSource."""
+
+    joined: Joined
+    start_s: int
+    end_s: int
+    period_s: int
+    notes: tuple[str, ...]
+    terms: None = None
+
+    def window(self, start_s: int, end_s: int) -> Trace:
+        return _as_trace(self.joined.grid(start_s, end_s), self.notes)
 
 
 def read_trace(path: Path | str, options: TraceOptions | None = None) -> Trace:
-    """Every reading of a CSV or xlsx file, on its own period. A gap or a bad reading is NaN."""
+    """Every reading of a CSV file or a workbook. A gap or a bad reading is NaN."""
+    source = read_traces([path], options)
+    if (source.end_s - source.start_s) // source.period_s > limits.GRID_POINTS:
+        raise InputError(f"{path} spans over {limits.GRID_POINTS:,} readings. Choose one sheet.")
+    return source.window(source.start_s, source.end_s)
+
+
+def read_traces(paths: Sequence[Path | str], options: TraceOptions | None = None) -> TraceSource:
+    """One unit's readings from any number of files and sheets, to be taken a window at a time."""
     options = options or TraceOptions()
-    table = one_unit(read_table(path, _COLUMNS, options), options.unit)
-    _note_aliases(table)
-    times = read_times(table)
-    columns = _columns(table, options)
-    grid = on_grid(table, times.column, times.time_ms, list(columns.values()))
-    columns = dict(zip(columns, grid.columns, strict=True))
-    _note_coverage(table, np.isnan(columns["setpoint_mw"]) | np.isnan(columns["actual_mw"]))
+    joined = Joined(options.on_change)
+
+    def add(table: Table) -> None:
+        joined.add(table.place, _grid(table, options))
+        joined.notes += table.notes
+
+    for path in map(Path, paths):
+        read_each(path, searches(_TAGS, list(COLUMNS), options), add, joined.notes)
+        release_memory()
+    joined.note_silences()
+    return _Files(joined, joined.start_s, joined.end_s, joined.period_s, tuple(joined.notes))
+
+
+def _as_trace(grid: Grid, notes: tuple[str, ...]) -> Trace:
+    columns = grid.columns
     flags = {name: columns[name] == 1 for name in _FLAGS if name in columns}
     return Trace(
         grid.start_s,
@@ -69,9 +99,95 @@ def read_trace(path: Path | str, options: TraceOptions | None = None) -> Trace:
         columns["assigned_mw"],
         flags.get("on_control"),
         flags.get("pickup"),
-        notes=tuple(table.notes),
+        notes=notes,
         command_mw=columns.get("command_mw"),
+        further={name: columns[name] for name in COLUMNS if name in columns},
     )
+
+
+def _grid(table: Table, options: TraceOptions) -> Grid:
+    parts = [(part, _columns(part, options)) for part in tag_tables(table, _TAGS, options)]
+    parts = [(part, columns) for part, columns in parts if columns]
+    grid = _held_grid(table, parts) if options.on_change else _sampled_grid(parts)
+    columns = grid.columns
+    for name, flag in _CONSTANTS.items():
+        constant_mw = getattr(options, name)
+        if name not in columns:
+            if constant_mw is None:
+                table.note(f"there is no column {name}. If the rules need it, give {flag}.")
+            value = np.nan if constant_mw is None else float(constant_mw)
+            columns[name] = np.broadcast_to(value, len(columns["actual_mw"]))
+    if "on_control" in columns:
+        # Not knowing is not the same as being off control.
+        columns["actual_mw"][np.isnan(columns["on_control"])] = np.nan
+    _note_coverage(table, np.isnan(columns["setpoint_mw"]) | np.isnan(columns["actual_mw"]))
+    return grid
+
+
+def _sampled_grid(parts: list[tuple[Table, dict[str, Floats]]]) -> Grid:
+    """Tags with times of their own are taken at those of the slower of setpoint and output."""
+    grids = []
+    for table, columns in parts:
+        times = read_times(table)
+        slow = _is_slowly_sampled(times.time_ms, columns)
+        try:
+            grids.append(
+                on_grid(table, times.column, times.time_ms, columns, "" if slow else _ON_CHANGE)
+            )
+        except InputError as problem:
+            if not columns.keys() <= COLUMNS.keys():
+                raise
+            table.note(f"{', '.join(columns)} was left out. {problem}")
+    if len(grids) == 1:
+        return grids[0]
+    needed = [grid for grid in grids if grid.columns.keys() & _NEEDED]
+    slowest = max(needed, key=lambda grid: grid.period_s)
+    start_s, end_s = min(grid.start_s for grid in needed), max(grid.end_s for grid in needed)
+    start_s += (slowest.start_s - start_s) % slowest.period_s
+    time_s = _marks_s(parts[0][0], start_s, end_s, slowest.period_s)
+    columns = {name: values for grid in grids for name, values in grid.at(time_s).items()}
+    return Grid(start_s, slowest.period_s, columns)
+
+
+def _held_grid(whole: Table, parts: list[tuple[Table, dict[str, Floats]]]) -> Grid:
+    timed = [(table, read_times(table), columns) for table, columns in parts]
+    for table, times, columns in timed:
+        check_span(table, times.column, times.time_ms, SCAN_S)
+        if _is_slowly_sampled(times.time_ms, columns):
+            on_grid(table, times.column, times.time_ms, columns)  # refuses, and says why
+    stored_s = np.sort(np.concatenate([t.time_s for _, t, c in timed if c.keys() & _NEEDED]))
+    start_s = int(stored_s[0] + stored_s[0] % SCAN_S)
+    time_s = _marks_s(whole, start_s, max(start_s, stored_s[-1]) + 1, SCAN_S)
+    result = {}
+    for table, times, columns in timed:
+        for name, values in columns.items():
+            # An empty cell is a row on which only other tags changed.
+            rows = table.filled(name)
+            time_ms = times.time_ms[rows]
+            if rows.any():
+                result[name] = held(table.where(rows), times.column, time_ms, values[rows], time_s)
+    whole.note(
+        "each value was held until its next. The longest wait for a setpoint or an output is "
+        f"{np.diff(stored_s).max(initial=0):,} s: nothing shows whether the historian was down."
+    )
+    return Grid(start_s, SCAN_S, result)
+
+
+def _marks_s(table: Table, start_s: int, end_s: int, period_s: int) -> Integers:
+    if (end_s - start_s) // period_s > limits.GRID_POINTS:
+        raise InputError(f"{table.place}: its tags are of different years. Export one span.")
+    return np.arange(start_s, end_s, period_s)
+
+
+def _is_slowly_sampled(time_ms: Integers, columns: dict[str, Floats]) -> bool:
+    """A setpoint or output on a slow, even beat was not stored on change. Holding it would score
+    movement that nobody saw."""
+    steps_ms = np.abs(np.diff(time_ms[:1000]))
+    if len(steps_ms) < 2 or not columns.keys() & _NEEDED:
+        return False
+    usual_ms = np.median(steps_ms)
+    is_even = (np.abs(steps_ms - usual_ms) <= 1000).mean() > 0.9
+    return bool(is_even and usual_ms > limits.PERIOD_S * 1000 + 500)
 
 
 def _note_aliases(table: Table) -> None:
@@ -88,27 +204,61 @@ def _note_aliases(table: Table) -> None:
 
 
 def _columns(table: Table, options: TraceOptions) -> dict[str, Floats]:
-    columns = {name: _power(table, name, options) for name in ("setpoint_mw", "actual_mw")}
-    for name, constant_mw in (
-        ("basepoint_mw", options.basepoint_mw),
-        ("assigned_mw", options.assigned_mw),
-    ):
-        columns[name] = _power_or_constant(table, name, constant_mw, options)
-    if "command_mw" in table:
-        columns["command_mw"] = _power(table, "command_mw", options, needed=False)
+    """Whichever tags the table has."""
+    _note_aliases(table)
+    columns = {}
+    for name in (column.name for column in _POWERS if column.name in table):
+        if name in _CONSTANTS and getattr(options, name) is not None:
+            heading = quoted(table.heading(name))
+            table.note(f"{_CONSTANTS[name]} was used in place of column {heading}.")
+        else:
+            columns[name] = _power(table, name, options)
     for name in _FLAGS:
         if name in table and not np.isnan(values := table.flags(name)).all():
             columns[name] = values
-    if "on_control" in columns:
-        # Not knowing is not the same as being off control.
-        columns["actual_mw"][np.isnan(columns["on_control"])] = np.nan
+            if "tag" in table:
+                values[_marked_bad(table, name, options)] = np.nan
+    for name in (name for name in COLUMNS if name in table):
+        try:
+            columns[name] = _further(table, name, options)
+        except InputError as problem:
+            # Most rules do without these, and a column that is called the same may be anything.
+            if name in options.columns:
+                raise
+            table.note(f"{name} was left out. {problem}")
     return columns
 
 
-def _power(table: Table, name: str, options: TraceOptions, needed: bool = True) -> Floats:
+def _further(table: Table, name: str, options: TraceOptions) -> Floats:
+    measure = COLUMNS[name].measure
+    if measure is FLAG:
+        values = table.flags(name)
+    else:
+        values = table.floats(name)
+        values[np.isin(values, _SENTINELS)] = np.nan
+        values *= _scale(table, name, measure.unit)
+    values[_marked_bad(table, name, options)] = np.nan
+    return values
+
+
+def _scale(table: Table, name: str, wanted: str) -> float:
+    """From the column's unit to ours: kVAr to MVAr, or V to kV."""
+    given = table.fields[name].unit or wanted
+    base = wanted.lstrip("kM").lower()
+    # A prefix m is mega before VAr, however it is written, and milli before the others.
+    prefixes = {base: 1, "k" + base: 1e3, "m" + base: 1e6 if base == "var" else 1e-3}
+    if given.lower() not in prefixes:
+        raise InputError(
+            f"{table.place}: column {quoted(table.heading(name))} is in {quoted(given)}. "
+            f"Export it in {wanted}."
+        )
+    return prefixes[given.lower()] / prefixes[wanted.lower()]
+
+
+def _power(table: Table, name: str, options: TraceOptions) -> Floats:
     values = table.floats(name)
     heading = quoted(table.heading(name))
-    if needed and np.isnan(values).all():
+    if name in _NEEDED and np.isnan(values).all():
         raise InputError(
             f"{table.place}: column {heading} has no numbers. Check the export, "
             f"or name another column: {options.flag('column')} {name}=HEADING."
@@ -118,12 +268,12 @@ def _power(table: Table, name: str, options: TraceOptions, needed: bool = True) 
         table.note(f"{heading} is marked bad in {counted(count, 'row')}: left as missing.")
     values[bad] = np.nan
     if (huge := np.abs(values) > _LARGEST_MW).any():
-        problem = "is too much to be MW. If the column is in kW, end its heading with (kW)"
+        problem = "is too much to be MW. If it is in kW or W, end its heading with (kW) or (W)"
         raise table.error(int(huge.argmax()), name, problem)
     if (np.abs(values) > _LARGEST_UNIT_MW).any():
         table.note(
             f"{heading} reaches {np.nanmax(np.abs(values)):,.0f} MW, more than any one unit makes. "
-            "If the column is in kW, end its heading with (kW)."
+            "If it is in kW or W, end its heading with (kW) or (W)."
         )
     return values
 
@@ -140,25 +290,14 @@ def _sentinels(values_mw: Floats, units_per_mw: int) -> Flags:
 
 
 def _marked_bad(table: Table, name: str, options: TraceOptions) -> Flags:
-    bad = bad_status(table, "status") if "status" in table else np.zeros(len(table), np.bool_)
-    for column in ("quality", name.replace("_mw", "_quality")):
+    bad = np.zeros(len(table), np.bool_)
+    for column in ("status", companion(name, "status")):
+        if column in table:
+            bad |= bad_status(table, column)
+    for column in ("quality", companion(name, "quality")):
         if column in table:
             bad |= bad_quality(table, column, options.good_quality)
     return bad
-
-
-def _power_or_constant(
-    table: Table, name: str, constant_mw: float | None, options: TraceOptions
-) -> Floats:
-    flag = "--" + name.replace("_", "-")
-    if constant_mw is not None:
-        if name in table:
-            table.note(f"{flag} was used in place of column {quoted(table.heading(name))}.")
-        return np.full(len(table), constant_mw)
-    if name in table:
-        return _power(table, name, options, needed=False)
-    table.note(f"there is no column {name}. If the rules need it, give {flag}.")
-    return np.full(len(table), np.nan)
 
 
 def _note_coverage(table: Table, missing: Flags) -> None:

@@ -1,52 +1,51 @@
-"""Excel workbooks. Cells become the text that a CSV would hold, so one parser serves both."""
+"""Excel workbooks, xlsx or xls. Cells become the text of a CSV, so one parser serves both."""
 
-import warnings
+import re
 import zipfile
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
-from typing import Any
+
+from python_calamine import CalamineWorkbook, SheetMetadata, SheetTypeEnum, SheetVisibleEnum
 
 from setwatt_host.errors import InputError
 from setwatt_host.progress import Progress
 from setwatt_host.readers import limits
-from setwatt_host.readers.cells import quoted
+from setwatt_host.readers.cells import listed, quoted
 from setwatt_host.readers.options import FileOptions
 from setwatt_host.readers.raw_rows import Block, Row, Sheet, check_row_count
 
 # Excel counts days from 1900, so it saves 24:00:00 as a moment in that January.
 _SERIAL_DAY_ZERO = datetime(1899, 12, 31)
 _MOST_ROWS_IN_EXCEL = 2**20
+_ROW = re.compile(rb'row r="(\d+)"')
+_COLUMN = re.compile(rb' r="([A-Z]+)\d')
 
 
 def workbook_sheets(path: Path, options: FileOptions) -> Generator[Sheet]:
     """The sheet that the options name, or else each visible one in turn."""
-    import openpyxl
-
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-        with _damage_explained(path):
+    with _damage_explained(path), path.open("rb") as file:
+        if file.read(2) == b"PK":
             _check_archive(path)
-            workbook = openpyxl.load_workbook(
-                file, read_only=True, data_only=True, keep_links=False
-            )
-        for worksheet in _chosen(path, workbook.worksheets, options):
-            with closing(_rows(path, worksheet)) as rows:
-                blocks = iter([Block(islice(rows, limits.ROWS_ABOVE_HEADER + 1)), Block(rows)])
-                yield Sheet(f"{path}, sheet {quoted(worksheet.title)}", blocks, worksheet.title)
+        file.seek(0)
+        workbook = CalamineWorkbook.from_filelike(file)
+    for name in _chosen(path, workbook.sheets_metadata, options):
+        with closing(_rows(path, workbook, name)) as rows:
+            blocks = iter([Block(islice(rows, limits.ROWS_ABOVE_HEADER + 1)), Block(rows)])
+            yield Sheet(f"{path}, sheet {quoted(name)}", blocks, name)
 
 
 @contextmanager
 def _damage_explained(path: Path) -> Iterator[None]:
     try:
         yield
-    except InputError:
+    except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
-    except Exception as error:  # openpyxl lets through whatever its parsers raise
+    except BaseException as error:  # a panic in calamine is no Exception
         raise InputError(
-            f"{path} is a damaged workbook ({quoted(str(error), 80)}). "
+            f"{path} is a damaged workbook, or has a password ({quoted(str(error), 80)}). "
             "Download it again, or open it in a spreadsheet and save it anew."
         ) from error
 
@@ -69,30 +68,45 @@ def _check_archive(path: Path) -> None:
         raise InputError(
             f"{path} expands to over {limits.WORKBOOK_EXPANSION} times its size. {mend}"
         )
+    with zipfile.ZipFile(path) as archive:
+        for member in members:
+            if member.filename.startswith("xl/worksheets/"):
+                _check_extent(path, archive.read(member))
 
 
-def _chosen(path: Path, worksheets: list[Any], options: FileOptions) -> list[Any]:
+def _check_extent(path: Path, xml: bytes) -> None:
+    """Calamine makes room for every cell up to the farthest, even the empty ones."""
+    rows = max(map(int, _ROW.findall(xml)), default=0)
+    if rows > _MOST_ROWS_IN_EXCEL:
+        raise ValueError("a row's number is beyond Excel's last")
+    names = {match[1] for match in _COLUMN.finditer(xml)}
+    columns = max((sum((c - 64) * 26**n for n, c in enumerate(x[::-1])) for x in names), default=0)
+    if rows * columns > limits.SHEET_CELLS:
+        raise InputError(
+            f"{path} has a sheet that spans over {limits.SHEET_CELLS:,} cells. "
+            "Save the sheet that you need as CSV."
+        )
+
+
+def _chosen(path: Path, sheets: list[SheetMetadata], options: FileOptions) -> list[str]:
+    sheets = [sheet for sheet in sheets if sheet.typ == SheetTypeEnum.WorkSheet]
     if options.sheet is None:
-        return [sheet for sheet in worksheets if sheet.sheet_state == "visible"]
+        return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     wanted = options.sheet.strip().casefold()
-    if named := [sheet for sheet in worksheets if sheet.title.strip().casefold() == wanted]:
+    if named := [sheet.name for sheet in sheets if sheet.name.strip().casefold() == wanted]:
         return named
     raise InputError(
         f"{path} has no sheet {quoted(options.sheet)}. Give {options.flag('sheet')} one of: "
-        f"{', '.join(quoted(sheet.title) for sheet in worksheets)}."
+        f"{listed(sheet.name for sheet in sheets)}."
     )
 
 
-def _rows(path: Path, worksheet: Any) -> Generator[Row]:
-    with _damage_explained(path), Progress(f"Reading {path.name}, row") as progress:
-        worksheet.reset_dimensions()  # some programs declare too few rows
-        for number, values in enumerate(worksheet.iter_rows(values_only=True), 1):
-            if number > _MOST_ROWS_IN_EXCEL:
-                raise ValueError("a row's number is beyond Excel's last")
-            if not values and number > limits.ROWS_ABOVE_HEADER:
-                continue
-            check_row_count(path, number)
-            progress.update(number)
+def _rows(path: Path, workbook: CalamineWorkbook, name: str) -> Generator[Row]:
+    with _damage_explained(path), Progress(f"Reading {path.name}") as progress:
+        sheet = workbook.get_sheet_by_name(name)
+        check_row_count(path, sheet.height)
+        for number, values in enumerate(sheet.iter_rows() if sheet.height else (), 1):
+            progress.update(number, sheet.total_height + 1)
             cells = [_text(value) for value in values]
             while cells and not cells[-1]:
                 cells.pop()
@@ -100,12 +114,12 @@ def _rows(path: Path, worksheet: Any) -> Generator[Row]:
 
 
 def _text(value: object) -> str:
-    if value is None:
-        return ""
     if isinstance(value, float):
         text = f"{value:.15g}"  # all that Excel keeps
         # A fourth decimal, so that 1.234 can never be taken for a thousand and more.
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    if type(value) is date:
+        value = datetime.combine(value, time())
     if isinstance(value, datetime) and value.year <= 1900:
         value -= _SERIAL_DAY_ZERO
     if isinstance(value, timedelta):

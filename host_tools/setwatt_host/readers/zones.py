@@ -50,12 +50,16 @@ def _zone_names() -> dict[str, str]:
 
 def offsets_ms(wall_ms: Integers, zone: tzinfo) -> tuple[Integers, Integers]:
     """Each time's offset before and after a change of the clocks. Away from one, they agree."""
-    quarters, inverse = np.unique(wall_ms // _QUARTER_MS, return_inverse=True)
+    # Rows come in runs of one quarter hour, and finding those is far quicker than sorting all.
+    starts = np.flatnonzero(np.diff(wall_ms // _QUARTER_MS, prepend=-1 << 40))
+    lengths = np.diff(starts, append=len(wall_ms))
+    quarters, inverse = np.unique(wall_ms[starts] // _QUARTER_MS, return_inverse=True)
     walls = [_EPOCH + timedelta(milliseconds=q * _QUARTER_MS) for q in quarters.tolist()]
 
     def offsets(fold: int) -> Integers:
         found = (zone.utcoffset(wall.replace(fold=fold)) or timedelta() for wall in walls)
-        return np.array([offset // timedelta(milliseconds=1) for offset in found], int)[inverse]
+        found_ms = np.array([offset // timedelta(milliseconds=1) for offset in found], int)
+        return found_ms[inverse].repeat(lengths)
 
     return offsets(0), offsets(1)
 
@@ -66,8 +70,8 @@ def to_utc_ms(wall_ms: Integers, zone: tzinfo, repeated: Flags, flag: str) -> In
     if (skipped := before < after).any():
         raise CellError(
             skipped.argmax(),
-            f"never happened in {zone}: the clocks went forward. If the file keeps standard "
-            f"time or UTC all year, give {flag} EST or {flag} UTC",
+            f"never happened in {zone}: the clocks went forward. If the row only pads that day, "
+            f"delete it. {_other_zone(flag, before[skipped.argmax()])}",
         )
     twice = before > after
     second = repeated.copy()
@@ -84,11 +88,19 @@ def to_utc_ms(wall_ms: Integers, zone: tzinfo, repeated: Flags, flag: str) -> In
             raise CellError(
                 rows[0],
                 f"happened twice in {zone}, when the clocks went back, and the order of the rows "
-                "does not tell which this is. Export the times in UTC or with their offsets; or, "
-                f"if the file keeps standard time all year, give {flag} EST",
+                "does not tell which this is. Export the times in UTC or with their offsets. "
+                + _other_zone(flag, after[rows[0]]),
             )
         second[rows] = passes
     return wall_ms - np.where(second, after, before)
+
+
+def _other_zone(flag: str, standard_ms: int) -> str:
+    standard = timezone(timedelta(milliseconds=int(standard_ms)))
+    return (
+        "Only if the clock behind this file ignores daylight saving all summer, name its zone, "
+        f"such as {flag} {standard} or {flag} UTC: that moves every summer time"
+    )
 
 
 def _second_pass(wall_ms: Integers, rows: Integers, others_ms: Integers) -> Flags | None:

@@ -8,6 +8,8 @@ from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
 from setwatt_host.errors import InputError
 from setwatt_host.markets import Settlement
 from setwatt_host.markets.clock import market_text, market_time
@@ -19,12 +21,13 @@ from setwatt_host.readers import (
     FileOptions,
     Table,
     Times,
-    read_table,
     read_times,
 )
 from setwatt_host.readers.cells import quoted
+from setwatt_host.readers.find_table import Search, check_column_names, read_each
 from setwatt_host.readers.one_unit import UNIT_COLUMN, one_unit
-from setwatt_host.readers.times import Marks
+from setwatt_host.readers.raw_rows import Row
+from setwatt_host.readers.times import Marks, padding
 from setwatt_host.reconcile.vocabulary import AMOUNT_ALIASES, FIGURES, ITEM_ALIASES, figures_of
 
 # A column of whole numbers has had its zeros trimmed; it was not rounded that far.
@@ -70,27 +73,45 @@ def read_statement(
     figures = {name: FIGURES[name].aliases for name in figures_of(first)}
     wanted = (Column(name, aliases, False) for name, aliases in (dollars | figures).items())
     columns = [*TIME_COLUMNS, *wanted, UNIT_COLUMN]
+    options = options or FileOptions()
+    check_column_names([column.name for column in columns], options)
+
+    def lacks(_headings: list[str], _below: list[Row], found: dict[str, list[int]]) -> str | None:
+        if found.keys() & dollars:
+            return None
+        return (
+            f"found no column of dollars, such as {', '.join(dollars)}. Name each that there is: "
+            f"{options.flag('column')} NAME=HEADING, where amount is the total of all."
+        )
+
+    def add(table: Table) -> None:
+        table = _without_padding(one_unit(table, unit), list(dollars))
+        spans = _spans(table, settlement, stamps)
+        more = [*of_file, *_lines(table, spans, list(dollars), list(figures))]
+        of_file[:] = _in_order(more, table.options)
+        notes.extend(table.notes)
+
     lines: list[Line] = []
     notes: list[str] = []
     for path in paths:
-        table = read_table(path, columns, options)
-        table = one_unit(table, unit)
-        lines += _lines(table, _spans(table, settlement, stamps), list(dollars), list(figures))
-        notes += table.notes
-    lines.sort(key=lambda line: line.start_s)
-    _refuse_overlaps(lines, options or FileOptions())
+        of_file: list[Line] = []
+        read_each(Path(path), [Search(columns, options, lacks)], add, notes)
+        lines += of_file
+    lines = _in_order(lines, options)
     return Statement(lines, {name: _places(lines, name) for name in figures}, tuple(notes))
+
+
+def _without_padding(table: Table, dollar_names: list[str]) -> Table:
+    """A row for an hour that the day lacks may go only if it pays nothing."""
+    amounts = (np.nan_to_num(table.floats(name)) for name in dollar_names if name in table)
+    paid = np.any(list(amounts), axis=0)
+    return table.where(paid | ~padding(table, EASTERN, paid))
 
 
 def _lines(
     table: Table, spans: list[tuple[int, int]], dollar_names: list[str], figure_names: list[str]
 ) -> Iterable[Line]:
     dollars = {name: table.decimals(name) for name in dollar_names if name in table}
-    if not dollars:
-        raise InputError(
-            f"{table.place}: found no column of dollars, such as {', '.join(dollar_names)}. "
-            f"Name it: {table.options.flag('column')} amount=HEADING."
-        )
     for name, values in dollars.items():
         if _NOT_DOLLARS.search(table.fields[name].unit):
             raise InputError(
@@ -121,6 +142,11 @@ def _as_shares(table: Table, scores: list[Decimal | None]) -> list[Decimal | Non
 def _spans(table: Table, settlement: Settlement, stamps: Marks | None) -> list[tuple[int, int]]:
     times = read_times(table, EASTERN, stamps)
     time_s: list[int] = times.time_s.tolist()
+    if stamps and times.marks != stamps and not times.hourly:
+        table.note(
+            f"{table.options.flag('stamps')} {stamps} was not used, since the heading "
+            f"{quoted(table.heading(times.column))} says otherwise."
+        )
     if _is_daily(times):
         return [(t, int((market_time(t) + timedelta(days=1)).timestamp())) for t in time_s]
     length_s = next((s for s in _LENGTHS_S if not (times.time_s % s).any()), None)
@@ -170,15 +196,17 @@ def _stamps_end(table: Table, times: Times, by_custom: bool) -> bool:
     return by_custom
 
 
-def _refuse_overlaps(lines: list[Line], options: FileOptions) -> None:
+def _in_order(lines: list[Line], options: FileOptions) -> list[Line]:
+    lines = sorted(lines, key=lambda line: line.start_s)
     for one, other in pairwise(lines):
         if other.start_s < one.end_s:
             raise InputError(
                 f"{other.origin} is for {market_text(other.start_s)}, and so is {one.origin}. "
-                "Keep one row for each interval: add up adjustments, and drop earlier versions. "
-                "If another column has each row's own time, name it: "
-                f"{options.flag('column')} time=HEADING."
+                "If another column has each row's own time or unit, name it: "
+                f"{options.flag('column')} time=HEADING, or unit=HEADING. Otherwise keep one row "
+                "for each interval: its latest version, with any later adjustment added."
             )
+    return lines
 
 
 def _places(lines: list[Line], name: str) -> int:
