@@ -54,7 +54,7 @@ def test_the_gateway_reproduces_the_manuals_envelope_table():
 
 def test_aauce_is_the_mean_of_the_manuals_errors():
     rows = manuals_table()
-    source = trace(6 * len(rows), rows["agc_mw"], rows["actual_mw"], period_s=6)
+    source = trace(6 * len(rows), rows["agc_mw"], rows["actual_mw"], period_s=6, assigned_mw=50.0)
     assert first(source).details["aauce_mw"] == pytest.approx(25 / 21)
 
 

@@ -80,7 +80,7 @@ def test_a_trace_alone_gives_a_page_that_states_its_rules_and_no_dollars(trace_f
     page = Page(out)
     assert (result["score"], result["total"], result["verified"]) == (scored, None, None)
     assert page["score"].startswith(f"{scored:.3f}")
-    assert "pjm-2015 was taken" in page["notes"]
+    assert "pjm-2018 was taken" in page["notes"]
     assert "$" not in page["periods"]
 
 
@@ -193,7 +193,7 @@ def test_in_a_browser_a_week_zooms_to_single_readings_offline(tmp_path, processe
     stuck = slice(360 * 130, 360 * 131)
     trace.setpoint_mw[stuck], trace.actual_mw[stuck] = 108.25, -3.5
     trace.actual_mw[360 * 83 : 360 * 85] = np.nan
-    write_report(out, trace, prices=[price_file(tmp_path, trace)])
+    write_report(out, trace, rules="pjm-2015", prices=[price_file(tmp_path, trace)])
     browser = Browser(processes, tmp_path)
     browser.open(out)
     browser.wait_for("#view", "Jan 6, 00:00:00 EST to Jan 13, 00:00:00 EST")

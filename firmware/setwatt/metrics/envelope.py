@@ -4,6 +4,7 @@ from setwatt.arithmetic import sign
 
 SCAN_S = 6
 SCANS = 5
+SCHEDULE_MINUTES = 5
 
 
 class Envelope:
@@ -27,8 +28,12 @@ class Envelope:
         """The modified signal and lead of four scans ago, from which all later ones follow."""
         return self._modified[0] if len(self._modified) == SCANS else None
 
-    def scan(self, agc_w: int, actual_w: int) -> "int | None":
+    def scan(self, agc_w: int, actual_w: int, scheduled_kw: int = 0) -> "int | None":
         """The control error, or None until 30 s of signal have been seen."""
+        step_w = self._step_w
+        if scheduled_kw > 0:
+            # The modified signal moves at the rate of the regulation scheduled, not offered.
+            step_w = min(step_w, scheduled_kw * (1000 * SCAN_S // 60 // SCHEDULE_MINUTES))
         modified_w, lead = self._next or (agc_w, 0)
         self._modified.append((modified_w, lead))
         del self._modified[:-SCANS]
@@ -39,11 +44,13 @@ class Envelope:
             error_w = max(0, lower_w - actual_w, actual_w - upper_w)
         self._agc_w.append(agc_w)
         del self._agc_w[:-SCANS]
-        self._next = self._follow(modified_w, lead, agc_w, actual_w), sign(agc_w - modified_w)
+        self._next = (
+            self._follow(modified_w, lead, agc_w, actual_w, step_w),
+            sign(agc_w - modified_w),
+        )
         return error_w
 
-    def _follow(self, modified_w: int, lead: int, agc_w: int, actual_w: int) -> int:
-        step_w = self._step_w
+    def _follow(self, modified_w: int, lead: int, agc_w: int, actual_w: int, step_w: int) -> int:
         mirror_w = 2 * agc_w - modified_w
         # After a reversal, a unit that is nearer the new signal moves on from where it is.
         if lead > 0 and mirror_w < actual_w < modified_w:

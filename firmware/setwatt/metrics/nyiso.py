@@ -55,7 +55,7 @@ class NyisoIndex(Scorer):
         self._assigned += reading.assigned_kw > 0
         self._regulating += reading.regulating
         if time_s % SCAN_S == 0:
-            self._scan(time_s, setpoint_kw, actual_kw)
+            self._scan(time_s, setpoint_kw, actual_kw, reading.assigned_kw)
 
     def _remember(self, time_s: int, setpoint_kw: int) -> None:
         if time_s != self._setpoint_s + READING_SECONDS:
@@ -78,13 +78,13 @@ class NyisoIndex(Scorer):
         self._over_kw += over_kw
         self._under_kw += under_kw
 
-    def _scan(self, time_s: int, setpoint_kw: int, actual_kw: int) -> None:
+    def _scan(self, time_s: int, setpoint_kw: int, actual_kw: int, assigned_kw: int) -> None:
         if time_s != self._scan_s + SCAN_S:
             self._envelope.restart()
         self._scan_s = time_s
         if time_s % INTERVAL_S == 0:
             self._before = self._envelope.oldest()
-        error_w = self._envelope.scan(setpoint_kw * 1000, actual_kw * 1000)
+        error_w = self._envelope.scan(setpoint_kw * 1000, actual_kw * 1000, assigned_kw)
         if error_w is not None and self._obliged:
             self._scans += 1
             self._error_w += error_w

@@ -30,6 +30,17 @@ class _Sums:
         self.mileage_ppm = 0
         self.marks = self.error_ppm = self.signal_ppm = 0
         self.windows = self.accuracy = self.delay = 0
+        self.on_marks = self.off_marks = 0
+
+    def score_ppm(self, on_control_ppm: int) -> int:
+        """Time off control scores 0."""
+        return divide(on_control_ppm * self.on_marks, self.on_marks + self.off_marks)
+
+    def all_off(self, count: str) -> "dict[str, int]":
+        """The values of an interval with nothing to score on: none, unless it was all off."""
+        if self.on_marks or not self.off_marks:
+            return {}
+        return {count: 0, "score_ppm": 0, "mileage_ppm": self.mileage_ppm}
 
 
 class _PjmScore(Scorer):
@@ -59,8 +70,17 @@ class _PjmScore(Scorer):
             self._sums_at(time_s).mileage_ppm += abs(signal_ppm - self._signal_ppm)
         self._reading_s, self._signal_ppm = time_s, signal_ppm
         response_ppm = None if time_s % MARK_S else _share_ppm(reading.actual_kw, reading)
-        if response_ppm is not None:
+        if response_ppm is None:
+            return
+        if reading.regulating:
+            self._sums_at(time_s).on_marks += 1
             self._add_mark(time_s, signal_ppm, response_ppm)
+        else:
+            self._sums_at(time_s).off_marks += 1
+            self._add_off_mark()
+
+    def _add_off_mark(self) -> None:
+        self.recent.add(PPM, PPM)
 
     def _close_until(self, time_s: int, figures: "list[Figure]") -> None:
         if time_s >= self._end_s:
@@ -107,6 +127,10 @@ class Pjm2015(_PjmScore):
     def _recent_scale(self, signal_ppm: int) -> int:
         return max(signal_ppm, _QUIET_PPM)
 
+    def _add_off_mark(self) -> None:
+        super()._add_off_mark()
+        self._recent_windows.add(PPM, PPM)
+
     def _add_mark(self, time_s: int, signal_ppm: int, response_ppm: int) -> None:
         super()._add_mark(time_s, signal_ppm, response_ppm)
         self._correlator.push(signal_ppm, response_ppm)
@@ -123,13 +147,13 @@ class Pjm2015(_PjmScore):
     def values(self) -> "dict[str, int]":
         sums = self._sums.get(self._end_s)
         if not sums or not sums.windows:
-            return {}
+            return sums.all_off("windows") if sums else {}
         accuracy_ppm = divide(sums.accuracy, sums.windows * (ONE // PPM))
         delay_ppm = divide(sums.delay, sums.windows * (ONE // PPM))
         precision_ppm = shortfall_score(sums.error_ppm, sums.signal_ppm)
         return {
             "windows": sums.windows,
-            "score_ppm": divide(accuracy_ppm + delay_ppm + precision_ppm, 3),
+            "score_ppm": sums.score_ppm(divide(accuracy_ppm + delay_ppm + precision_ppm, 3)),
             "accuracy_ppm": accuracy_ppm,
             "delay_ppm": delay_ppm,
             "precision_ppm": precision_ppm,
@@ -163,9 +187,11 @@ class Pjm2025(_PjmScore):
     def values(self) -> "dict[str, int]":
         sums = self._sums.get(self._end_s)
         if not sums or not sums.marks:
-            return {}
+            return sums.all_off("marks") if sums else {}
         return {
             "marks": sums.marks,
-            "score_ppm": shortfall_score(2 * sums.error_ppm, sums.signal_ppm + sums.marks * PPM),
+            "score_ppm": sums.score_ppm(
+                shortfall_score(2 * sums.error_ppm, sums.signal_ppm + sums.marks * PPM)
+            ),
             "mileage_ppm": sums.mileage_ppm,
         }

@@ -1,19 +1,25 @@
 """The options that `score`, `settle` and the commands built on them share."""
 
 import functools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
 
 import click
 
 from setwatt_host import markets
-from setwatt_host.cli.trace_options import Command, file_options
+from setwatt_host.cli.job import job_option
+from setwatt_host.cli.trace_options import Command, TraceArgument, file_options
+from setwatt_host.markets.choosing import CHOICES, chosen_names
 from setwatt_host.markets.options import flag
-from setwatt_host.readers import FileOptions, Progress
+from setwatt_host.readers import EASTERN, FileOptions, Progress, parse_time
 from setwatt_host.trace import TraceSource
+from setwatt_host.trace_sources import is_store
+
+Reading = TypeVar("Reading", bound=FileOptions)
 
 
 def exact_number(text: str | Decimal) -> Decimal:
@@ -28,21 +34,25 @@ def exact_number(text: str | Decimal) -> Decimal:
 
 
 _TYPES: dict[object, Any] = {float | None: float, Decimal | None: exact_number}
-# By field of markets.Options: click.option's arguments.
-_OPTIONS: dict[str, dict[str, Any]] = {
-    each.name: {**each.metadata, "type": _TYPES.get(each.type), "is_flag": each.type == bool | None}
-    for each in fields(markets.Options)
-    if each.metadata
-}
+_FIELDS = {each.name: each for each in fields(markets.Options)}
 UNIT_OPTIONS = ("response_rate", "low_mw", "high_mw", "deadband_mw")
-SCORE_OPTIONS = (*UNIT_OPTIONS, "storage", "payment_scaling_factor")
+_SCORING = [name for name, each in _FIELDS.items() if each.metadata["scoring"]]
 
-rules_option = click.option(
-    "--rules",
-    type=click.Choice(list(markets.RULE_SETS)),
-    metavar="NAME",
-    help=f"{', '.join(markets.RULE_SETS)}. A store knows its own.",
-)
+
+def _rule_names(_context: click.Context, _option: click.Parameter, given: list[str]) -> str | None:
+    return ",".join(chosen_names(given)) or None
+
+
+def _field_option(name: str) -> Callable[[Command], Command]:
+    each = _FIELDS[name]
+    return click.option(
+        flag(name),
+        type=Path if "read" in each.metadata else _TYPES.get(each.type),
+        is_flag=each.type == bool | None,
+        default=None,
+        metavar=each.metadata["metavar"],
+        help=each.metadata["help"],
+    )
 
 
 def unit_options(names: Sequence[str]) -> Callable[[Command], Command]:
@@ -56,7 +66,7 @@ def unit_options(names: Sequence[str]) -> Callable[[Command], Command]:
 
         command: Command = with_options
         for name in reversed(names):
-            command = click.option(flag(name), default=None, **_OPTIONS[name])(command)
+            command = _field_option(name)(command)
         return command
 
     return decorate
@@ -64,30 +74,89 @@ def unit_options(names: Sequence[str]) -> Callable[[Command], Command]:
 
 @dataclass(frozen=True)
 class Market:
-    """What the user said about rules, prices and the unit."""
+    """What the user said about rules, prices and the unit. No table is read until it is needed."""
 
     rules: str | None
     options: markets.Options
     price_files: tuple[Path, ...] = ()
-    price_options: FileOptions | None = None
-    bid_file: Path | None = None
+    price_options: FileOptions = field(default_factory=FileOptions)
+    # By field of markets.Options.
+    tables: Mapping[str, tuple[Path, FileOptions]] = field(default_factory=dict)
+
+    @property
+    def files(self) -> list[Path]:
+        return [*self.price_files, *(path for path, _ in self.tables.values())]
+
+    def zone(self, source: TraceSource | None) -> ZoneInfo:
+        names = chosen_names(self.rules) or [source.terms.rules if source and source.terms else ""]
+        return CHOICES[names[0]][0].zone if names[0] in CHOICES else EASTERN
+
+    def open(self, trace: TraceArgument) -> TraceSource:
+        """Times that give no zone are the market's, in the trace and in --from and --to."""
+        whole = replace(trace, from_s=None, to_s=None)
+        signed = not self.rules and is_store(trace.location)
+        options = in_zone(trace.options, self.zone(whole.open() if signed else None))
+        if options is not trace.options:
+            given = click.get_current_context().params
+            from_s, to_s = (
+                None if given[name] is None else parse_time(given[name], options.time_zone, option)
+                for name, option in (("start", "--from"), ("end", "--to"))
+            )
+            trace = replace(trace, options=options, from_s=from_s, to_s=to_s)
+        return trace.open()
+
+    def all_options(self, source: TraceSource) -> markets.Options:
+        tables = {
+            name: _FIELDS[name].metadata["read"](path, in_zone(reading, self.zone(source)))
+            for name, (path, reading) in self.tables.items()
+        }
+        return replace(self.options, **tables)
+
+    def prices(self, source: TraceSource) -> markets.Prices:
+        reading = in_zone(self.price_options, self.zone(source))
+        return markets.read_prices(self.price_files, self.options.zone, reading)
 
     def score(self, source: TraceSource) -> markets.Scores:
+        options = self.all_options(source)
         with Progress("Scoring") as progress:
-            return markets.score(source, self.rules, self.options, progress.update)
+            return markets.score(source, self.rules, options, progress.update)
 
     def settle(self, source: TraceSource) -> markets.Settlement:
-        prices = markets.read_prices(self.price_files, self.options.zone, self.price_options)
+        prices, options = self.prices(source), self.all_options(source)
         with Progress("Settling") as progress:
-            return markets.settle(source, self.rules, prices, self.options, progress.update)
+            return markets.settle(source, self.rules, prices, options, progress.update)
 
 
-def market_options(prices_required: bool = True) -> Callable[[Command], Command]:
-    """Adds --rules, --prices and every flag of a settlement; hands the command one `market`."""
+def in_zone(options: Reading, zone: ZoneInfo) -> Reading:
+    """The readers take Eastern by themselves, and say so."""
+    if options.time_zone or zone.key == EASTERN.key:
+        return options
+    return replace(options, time_zone=zone.key)
 
-    def decorate(function: Command) -> Command:
-        @rules_option
-        @click.option(
+
+def market_options(
+    prices_required: bool = True, scoring: bool = False
+) -> Callable[[Command], Command]:
+    """Adds --rules, --job and every flag of a settlement, or of a score; hands over a `market`."""
+    names = _SCORING if scoring else list(_FIELDS)
+    tables = [name for name in names if "read" in _FIELDS[name].metadata]
+    decorators = [
+        job_option,
+        click.option(
+            "--rules",
+            multiple=True,
+            callback=_rule_names,
+            metavar="NAME",
+            help=f"{', '.join(name for name in CHOICES if name not in markets.RULE_SETS)} pick by "
+            f"date. Or: {', '.join(markets.RULE_SETS)}. A store knows its own."
+            + ("" if scoring else " Several services add up: repeat it, or use commas."),
+        ),
+        unit_options([name for name in names if name not in tables]),
+        *map(_field_option, tables),
+        *(file_options(f"{n}_options", flag(n)[2:], f"the file of {flag(n)}") for n in tables),
+    ]
+    if not scoring:
+        prices_option = click.option(
             "--prices",
             "price_files",
             type=Path,
@@ -96,20 +165,19 @@ def market_options(prices_required: bool = True) -> Callable[[Command], Command]
             required=prices_required,
             help="An ISO's price or mileage file, or a folder of them. Repeat for more.",
         )
-        @unit_options(list(_OPTIONS))
-        @click.option("--bids", type=Path, metavar="FILE", help="The unit's energy bid curve.")
-        @file_options("price_options", prefix="prices", what="a price file")
-        @file_options("bid_options", prefix="bids", what="the bid file")
-        @functools.wraps(function)
-        def with_market(
-            options: markets.Options, bids: Path | None, bid_options: FileOptions, **others: Any
-        ) -> None:
-            if bids:
-                options = replace(options, bids=markets.read_bids(bids, bid_options))
-            prices = others.pop("price_files"), others.pop("price_options")
-            market = Market(others.pop("rules"), options, *prices, bids)
-            function(market=market, **others)
+        decorators[2:2] = [prices_option, file_options("price_options", "prices", "a price file")]
 
-        return with_market
+    def decorate(function: Command) -> Command:
+        @functools.wraps(function)
+        def with_market(rules: str | None, options: markets.Options, **others: Any) -> None:
+            given = {name: (others.pop(name), others.pop(f"{name}_options")) for name in tables}
+            prices = others.pop("price_files", ()), others.pop("price_options", FileOptions())
+            files = {name: pair for name, pair in given.items() if pair[0]}
+            function(market=Market(rules, options, *prices, files), **others)
+
+        command: Command = with_market
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
 
     return decorate

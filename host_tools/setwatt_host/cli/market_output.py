@@ -2,20 +2,33 @@
 
 import json
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any
+from itertools import groupby
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
 
 import click
 
 from setwatt_host.cli.output import printable
+from setwatt_host.cli.trace_options import print_notes
 from setwatt_host.errors import InputError
 from setwatt_host.markets import Settlement
-from setwatt_host.markets.clock import market_time
+from setwatt_host.markets.clock import hour_of, market_text, market_time
+from setwatt_host.markets.grid import HOUR_S
+from setwatt_host.markets.results import Result, ScoredInterval, SettledInterval
+from setwatt_host.readers import EASTERN, write_csv
 from setwatt_host.words import heading as heading
 from setwatt_host.words import share_text as share_text
 
 MISSING = "-"
+MOST_ROWS = 48
+Interval = TypeVar("Interval", ScoredInterval, SettledInterval)
+
+csv_option = click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+detail_option = click.option(
+    "--detail", is_flag=True, help=f"List every interval, even if there are over {MOST_ROWS}."
+)
 
 
 def number_text(value: float | Decimal | None, places: int) -> str:
@@ -26,12 +39,58 @@ def rounded(value: float | None) -> float | None:
     return None if value is None else round(value, 6)
 
 
-def iso_time(time_s: int) -> str:
-    return market_time(time_s).isoformat()
+def iso_time(time_s: int, zone: ZoneInfo = EASTERN) -> str:
+    return market_time(time_s, zone).isoformat()
 
 
 def print_title(rules: str, caveat: str) -> None:
     click.echo(f"Rules: {rules}. {caveat}\n")
+
+
+def print_preface(result: Result) -> None:
+    doubts = "".join(f"\nWarning: {doubt}" for doubt in result.doubts)
+    print_title(result.rules, result.headline + doubts)
+
+
+def print_other_notes(result: Result, notes: Iterable[str]) -> None:
+    """Those that the preface has not told."""
+    print_notes(note for note in notes if note not in result.warnings)
+
+
+def print_csv(
+    result: Result, notes: Iterable[str], headings: Sequence[str], rows: Iterable[Sequence[object]]
+) -> None:
+    print_notes((f"{result.rules}: {result.headline}", *result.doubts))
+    write_csv(sys.stdout, headings, rows)
+    sys.stdout.flush()
+    print_other_notes(result, notes)
+
+
+def preface_json(result: Result) -> dict[str, Any]:
+    return {"warnings": result.warnings, "rules": result.rules, "caveat": result.caveat}
+
+
+def refuse_both_forms(as_json: bool, as_csv: bool) -> None:
+    if as_json and as_csv:
+        raise InputError("--json and --csv are two forms of the one result. Give only one.")
+
+
+def table_rows(
+    intervals: Sequence[Interval], zone: ZoneInfo, detail: bool
+) -> tuple[str, list[tuple[str, list[Interval]]]]:
+    """The first column's heading, and each row's label and intervals. A long table is summed up."""
+    if detail or len(intervals) <= MOST_ROWS:
+        return "start", [(market_text(i.start_s, zone), [i]) for i in intervals]
+    if intervals[-1].end_s - intervals[0].start_s <= MOST_ROWS * HOUR_S:
+        hours = groupby(intervals, lambda i: hour_of(i.start_s)[0])
+        return "hour", [(market_text(start_s, zone), list(group)) for start_s, group in hours]
+    days = groupby(intervals, lambda i: market_time(i.start_s, zone).date())
+    return "day", [(f"{day} {day:%a}", list(group)) for day, group in days]
+
+
+def print_detail_hint(level: str, count: int) -> None:
+    if level != "start":
+        click.echo(f"By the {level}. --detail, --csv and --json give all {count:,} intervals.")
 
 
 def refuse_if_unread(coverage: float, notes: Iterable[str]) -> None:

@@ -5,7 +5,7 @@ import click
 from setwatt_host.cli import market_output as out
 from setwatt_host.cli.market_options import Market
 from setwatt_host.cli.output import json_option, print_json
-from setwatt_host.cli.trace_options import TraceArgument, print_notes, trace_argument
+from setwatt_host.cli.trace_options import TraceArgument, trace_argument
 from setwatt_host.errors import CheckError, InputError
 from setwatt_host.markets import Options
 from setwatt_host.markets.clock import market_text
@@ -43,8 +43,7 @@ def command(trace: TraceArgument, tests: Sequence[float], as_json: bool) -> None
     if as_json:
         print_json(
             {
-                "rules": scores.rules,
-                "caveat": scores.caveat,
+                **out.preface_json(scores),
                 "status": result.status,
                 "tests_passed": result.tests_passed,
                 "historic_score": out.rounded(result.historic_score),
@@ -55,9 +54,9 @@ def command(trace: TraceArgument, tests: Sequence[float], as_json: bool) -> None
             }
         )
     else:
-        out.print_title(scores.rules, scores.caveat)
+        out.print_preface(scores)
         _print_status(result)
-        print_notes(scores.notes)
+        out.print_other_notes(scores, scores.notes)
     if result.status != pjm.Status.QUALIFIED:
         raise CheckError(f"The unit is {result.status}.")
 

@@ -1,66 +1,88 @@
+from dataclasses import replace
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import click
 
 from setwatt_host.cli import market_output as out
-from setwatt_host.cli.market_options import SCORE_OPTIONS, Market, rules_option, unit_options
+from setwatt_host.cli.market_help import GroupedCommand
+from setwatt_host.cli.market_options import (
+    Market,
+    market_options,
+)
 from setwatt_host.cli.output import json_option, print_table
-from setwatt_host.cli.trace_options import TraceArgument, print_notes, trace_argument
-from setwatt_host.markets import RULE_SETS, Options, ScoredInterval, Scores
-from setwatt_host.markets.clock import market_text
+from setwatt_host.cli.trace_options import TraceArgument, trace_argument
+from setwatt_host.markets import RULE_SETS, ScoredInterval, Scores
 
 
-@click.command(epilog="Example: setwatt score trace.csv --rules pjm-2015")
-@rules_option
-@unit_options(SCORE_OPTIONS)
+@click.command(cls=GroupedCommand, epilog="Example: setwatt score trace.csv --rules pjm")
+@market_options(scoring=True)
+@out.detail_option
 @json_option
+@out.csv_option
 @trace_argument
-def command(trace: TraceArgument, rules: str | None, options: Options, as_json: bool) -> None:
+def command(
+    trace: TraceArgument, market: Market, detail: bool, as_json: bool, as_csv: bool
+) -> None:
     """Score how well a unit followed its signal."""
-    scores = Market(rules, options).score(trace.open())
+    out.refuse_both_forms(as_json, as_csv)
+    scores = market.score(market.open(trace))
     out.refuse_if_unread(scores.coverage, scores.notes)
+    lines = (_as_json(interval, scores.zone) for interval in scores.intervals)
     if as_json:
-        summary = {
-            "rules": scores.rules,
-            "caveat": scores.caveat,
+        summary = out.preface_json(scores) | {
             "score": out.rounded(scores.score),
             "coverage": out.rounded(scores.coverage),
             "notes": scores.notes,
         }
-        out.print_intervals_json(summary, map(_as_json, scores.intervals))
+        out.print_intervals_json(summary, lines)
+    elif as_csv:
+        headings = list(_as_json(scores.intervals[0], scores.zone))
+        rows = (list((line | {"remarks": "; ".join(line["remarks"])}).values()) for line in lines)
+        out.print_csv(scores, scores.notes, headings, rows)
     else:
-        _print_table(scores)
-        print_notes(scores.notes)
+        _print_table(scores, detail)
+        out.print_other_notes(scores, scores.notes)
 
 
-def _as_json(interval: ScoredInterval) -> dict[str, Any]:
+def _as_json(interval: ScoredInterval, zone: ZoneInfo) -> dict[str, Any]:
     figures = {name: getattr(interval, name) for name in ("score", "mileage", "mw", "coverage")}
     return {
-        "start": out.iso_time(interval.start_s),
-        "end": out.iso_time(interval.end_s),
+        "start": out.iso_time(interval.start_s, zone),
+        "end": out.iso_time(interval.end_s, zone),
+        "rules": interval.rules,
         **{name: out.rounded(value) for name, value in {**figures, **interval.details}.items()},
         "remarks": interval.remarks,
     }
 
 
-def _print_table(scores: Scores) -> None:
-    measure = RULE_SETS[scores.rules].measure
-    shown, mileage = measure.shown, measure.mileage_heading
-    rows = [
-        [
-            market_text(interval.start_s),
-            out.number_text(interval.mw, 3),
-            out.number_text(interval.score, 4),
-            *(out.number_text(interval.details[n], 1 if n == "minutes" else 4) for n in shown),
-            out.number_text(interval.mileage, 3),
-            out.share_text(interval.coverage),
-            ", ".join(interval.remarks),
-        ]
-        for interval in scores.intervals
-    ]
+def _print_table(scores: Scores, detail: bool) -> None:
+    measures = [RULE_SETS[name].measure for name in scores.rules.split(",")]
+    level, groups = out.table_rows(scores.intervals, scores.zone, detail)
+    shown = list(dict.fromkeys(name for measure in measures for name in measure.shown))
+    shown = shown if level == "start" else ["lowest"]
+    rows = []
+    for label, intervals in groups:
+        part = replace(scores, intervals=intervals)
+        lowest = min((i.score for i in intervals if i.score is not None), default=None)
+        details = {**intervals[0].details, "lowest": lowest}
+        mileages = [i.mileage for i in intervals if i.mileage is not None]
+        rows.append(
+            [
+                label,
+                out.number_text(part.mw, 3),
+                out.number_text(part.score, 4),
+                *(out.number_text(details[n], 1 if n == "minutes" else 4) for n in shown),
+                out.number_text(sum(mileages) if mileages else None, 3),
+                out.share_text(part.coverage),
+                ", ".join(dict.fromkeys(remark for i in intervals for remark in i.remarks)),
+            ]
+        )
     mean = ["Mean", "", out.number_text(scores.score, 4), *[""] * (len(shown) + 1)]
-    out.print_title(scores.rules, scores.caveat)
+    headings = map(out.heading, [level, "mw", "score", *shown])
+    out.print_preface(scores)
     print_table(
-        ["Start", "MW", "Score", *map(out.heading, shown), mileage, "Coverage", "Remarks"],
+        [*headings, measures[0].mileage_heading, "Coverage", "Remarks"],
         [*rows, [*mean, out.share_text(scores.coverage), ""]],
     )
+    out.print_detail_hint(level, len(scores.intervals))

@@ -1,49 +1,52 @@
-import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import click
 
 from setwatt_host.cli import market_output as out
+from setwatt_host.cli.market_help import GroupedCommand
 from setwatt_host.cli.market_options import Market, market_options
 from setwatt_host.cli.output import json_option, print_table
-from setwatt_host.cli.trace_options import TraceArgument, print_notes, trace_argument
-from setwatt_host.errors import InputError
+from setwatt_host.cli.trace_options import TraceArgument, trace_argument
 from setwatt_host.markets import SettledInterval, Settlement
-from setwatt_host.markets.clock import market_text
-from setwatt_host.readers import write_csv
+from setwatt_host.markets.combining import summed
+from setwatt_host.markets.money import dollar_text
 
 
-@click.command(epilog="Example: setwatt settle trace.csv --rules pjm-2015 --prices prices.csv")
+@click.command(
+    cls=GroupedCommand, epilog="Example: setwatt settle trace.csv --rules pjm --prices prices.csv"
+)
 @market_options()
+@out.detail_option
 @json_option
-@click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+@out.csv_option
 @trace_argument
-def command(trace: TraceArgument, market: Market, as_json: bool, as_csv: bool) -> None:
+def command(
+    trace: TraceArgument, market: Market, detail: bool, as_json: bool, as_csv: bool
+) -> None:
     """Work out what a unit should have been paid."""
-    if as_json and as_csv:
-        raise InputError("--json and --csv are two forms of the one result. Give only one.")
-    settlement = market.settle(trace.open())
+    out.refuse_both_forms(as_json, as_csv)
+    settlement = market.settle(market.open(trace))
     out.refuse_if_unsettled(settlement)
     if as_json:
-        out.print_intervals_json(_summary(settlement), map(_as_json, settlement.intervals))
+        lines = (_as_json(interval, settlement.zone) for interval in settlement.intervals)
+        out.print_intervals_json(_summary(settlement), lines)
     elif as_csv:
         headings = list(_flattened(settlement, settlement.intervals[0]))
-        write_csv(sys.stdout, headings, _csv_rows(settlement, headings))
-        sys.stdout.flush()
-        print_notes((f"{settlement.rules}: {settlement.caveat}", *settlement.notes))
+        out.print_csv(settlement, settlement.notes, headings, _csv_rows(settlement, headings))
     else:
-        _print_table(settlement)
-        print_notes(settlement.notes)
+        _print(settlement, detail)
+        out.print_other_notes(settlement, settlement.notes)
 
 
 def _summary(settlement: Settlement) -> dict[str, Any]:
-    return {
-        "rules": settlement.rules,
-        "caveat": settlement.caveat,
+    return out.preface_json(settlement) | {
         "total": settlement.total,
         "item_totals": settlement.item_totals,
+        "rules_totals": {part.rules: part.total for part in settlement.parts or [settlement]},
         "perfect_total": settlement.perfect_total,
         "lost_to_performance": settlement.lost_to_performance,
         "coverage": round(settlement.coverage, 6),
@@ -55,11 +58,12 @@ def _number(value: Decimal | None) -> float | None:
     return None if value is None else float(value)
 
 
-def _as_json(interval: SettledInterval) -> dict[str, Any]:
+def _as_json(interval: SettledInterval, zone: ZoneInfo) -> dict[str, Any]:
     """Dollars and prices are strings, so that no reader rounds them; measurements are numbers."""
     return {
-        "start": out.iso_time(interval.start_s),
-        "end": out.iso_time(interval.end_s),
+        "start": out.iso_time(interval.start_s, zone),
+        "end": out.iso_time(interval.end_s, zone),
+        "rules": interval.rules,
         "mw": _number(interval.mw),
         "score": _number(interval.score),
         "mileage": _number(interval.mileage),
@@ -75,9 +79,9 @@ def _as_json(interval: SettledInterval) -> dict[str, Any]:
 
 def _flattened(settlement: Settlement, interval: SettledInterval) -> dict[str, object]:
     return {
-        "start": out.iso_time(interval.start_s),
-        "end": out.iso_time(interval.end_s),
-        "rules": settlement.rules,
+        "start": out.iso_time(interval.start_s, settlement.zone),
+        "end": out.iso_time(interval.end_s, settlement.zone),
+        "rules": interval.rules,
         "mw": interval.mw,
         "score": interval.score,
         "mileage": interval.mileage,
@@ -105,46 +109,48 @@ def _csv_rows(settlement: Settlement, headings: list[str]) -> Iterator[list[obje
     yield [totals.get(name) for name in headings]
 
 
-def _print_table(settlement: Settlement) -> None:
+def _print(settlement: Settlement, detail: bool) -> None:
+    out.print_preface(settlement)
+    for part in settlement.parts or [settlement]:
+        if settlement.parts:
+            click.secho(part.rules, bold=True)
+        _print_table(part, detail)
+        click.echo()
+    if settlement.parts:
+        click.echo(f"In all: {dollar_text(settlement.total)}.")
+    click.echo(
+        f"At a perfect score: {dollar_text(settlement.perfect_total)}. "
+        f"Lost to performance: {dollar_text(settlement.lost_to_performance)}."
+    )
+
+
+def _print_table(settlement: Settlement, detail: bool) -> None:
     first = settlement.intervals[0]
+    level, groups = out.table_rows(settlement.intervals, settlement.zone, detail)
     ratio = ["mileage_ratio"] if "mileage_ratio" in first.details else []
     # The table is wide enough without "credit" or "payment" over each column of dollars.
     items = [name.removesuffix("_credit").removesuffix("_payment") + "_$" for name in first.items]
-    names = [
-        "start",
-        "mw",
-        "score",
-        *first.prices,
-        *ratio,
-        *items,
-        "amount_$",
-        "coverage",
-        "remarks",
-    ]
-    rows = [
-        [
-            market_text(interval.start_s),
-            out.number_text(interval.mw, 3),
-            out.number_text(interval.score, 4),
-            *(out.number_text(price, 2) for price in interval.prices.values()),
-            *(out.number_text(interval.details[name], 3) for name in ratio),
-            *(
-                out.number_text(dollars, 2)
-                for dollars in (*interval.items.values(), interval.amount)
-            ),
-            out.share_text(interval.coverage),
-            ", ".join(interval.remarks),
-        ]
-        for interval in settlement.intervals
-    ]
+    names = [level, "mw", "score", *first.prices, *ratio, *items, "amount_$", "coverage", "remarks"]
+    rows = []
+    for label, intervals in groups:
+        line = summed(intervals) if intervals[1:] else intervals[0]
+        known = replace(settlement, intervals=intervals).item_totals
+        rows.append(
+            [
+                label,
+                out.number_text(line.mw, 3),
+                out.number_text(line.score, 4),
+                *(out.number_text(price, 2) for price in line.prices.values()),
+                *(out.number_text(line.details[name], 3) for name in ratio),
+                *(out.number_text(dollars, 2) for dollars in (*known.values(), line.amount)),
+                out.share_text(line.coverage),
+                ", ".join(line.remarks),
+            ]
+        )
     sums = [out.number_text(d, 2) for d in (*settlement.item_totals.values(), settlement.total)]
     blanks = [""] * (2 + len(first.prices) + len(ratio))
-    out.print_title(settlement.rules, settlement.caveat)
     print_table(
         list(map(out.heading, names)),
         [*rows, ["Total", *blanks, *sums, out.share_text(settlement.coverage), ""]],
     )
-    click.echo(
-        f"\nAt a perfect score: ${settlement.perfect_total:,}. "
-        f"Lost to performance: ${settlement.lost_to_performance:,}."
-    )
+    out.print_detail_hint(level, len(settlement.intervals))

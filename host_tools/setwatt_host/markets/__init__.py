@@ -1,21 +1,26 @@
 """Scores and settlements under PJM's, NYISO's and ISO-NE's rules. See settlement.md."""
 
+from setwatt_host.markets.awards import Awards, Product, read_awards
 from setwatt_host.markets.bids import read_bids
+from setwatt_host.markets.choosing import RULE_SETS
 from setwatt_host.markets.options import Options
 from setwatt_host.markets.price_files import read_prices
 from setwatt_host.markets.prices import Prices
 from setwatt_host.markets.results import Remark, ScoredInterval, Scores, SettledInterval, Settlement
-from setwatt_host.markets.rule_sets import RULE_SETS, score, settle
+from setwatt_host.markets.rule_sets import score, settle
 
 __all__ = [
     "RULE_SETS",
+    "Awards",
     "Options",
     "Prices",
+    "Product",
     "Remark",
     "ScoredInterval",
     "Scores",
     "SettledInterval",
     "Settlement",
+    "read_awards",
     "read_bids",
     "read_prices",
     "score",

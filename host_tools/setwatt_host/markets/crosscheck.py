@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,7 @@ from setwatt_host.markets.isone.measurement import measurements
 from setwatt_host.markets.isone.perfagc import SAMPLE_S, PerfectAgc
 from setwatt_host.markets.measure import Measure
 from setwatt_host.markets.nyiso.envelope import Seed
-from setwatt_host.markets.nyiso.performance import ControlError
+from setwatt_host.markets.nyiso.performance import AtResponseRate, ControlError
 from setwatt_host.markets.options import Options
 from setwatt_host.markets.pjm.performance import Score2015, Score2025
 from setwatt_host.trace import Trace, TraceSource
@@ -76,6 +77,11 @@ def check_figure(figure: Figure, source: TraceSource, running_since_s: int) -> s
             problems = [f"it cannot be {length_s} s long"]
         else:
             problems = _differences(figure.values, compute(figure, source, running_since_s))
+            earlier = _AS_VERSION_1.get(figure.kind) if problems else None
+            if earlier and not _differences(
+                figure.values, earlier(figure, source, running_since_s)
+            ):
+                problems = []
     except InputError:
         problems = ["the unit's signed terms are missing or unusable"]
     if not problems:
@@ -127,11 +133,13 @@ def _perfagc(figure: Figure, source: TraceSource, since_s: int) -> Values:
     return _measured(measure, figure, source, since_s, PERFAGC_SOURCES)
 
 
-def _nyiso(figure: Figure, source: TraceSource, since_s: int) -> Values:
+def _nyiso(
+    figure: Figure, source: TraceSource, since_s: int, measure: type[ControlError] = ControlError
+) -> Values:
     seed = None
     if "before_w" in figure.values:
         seed = Seed(figure.values["before_w"] / grid.WATTS_PER_MW, figure.values.get("lead", 0))
-    return _measured(ControlError(_options(source), seed), figure, source, since_s, NYISO_SOURCES)
+    return _measured(measure(_options(source), seed), figure, source, since_s, NYISO_SOURCES)
 
 
 def _audit(figure: Figure, source: TraceSource, since_s: int) -> Values:
@@ -145,13 +153,31 @@ def _audit(figure: Figure, source: TraceSource, since_s: int) -> Values:
     return {}
 
 
-_PARTS = ("accuracy_ppm", "delay_ppm", "precision_ppm")
+class _Hourly1(Score2015):
+    def columns(self, trace: Trace, edges: Edges) -> Columns:
+        return super().columns(replace(trace, on_control=None), edges)
+
+
+class _HalfHourly1(Score2025):
+    def columns(self, trace: Trace, edges: Edges) -> Columns:
+        return super().columns(replace(trace, on_control=None), edges)
+
+
+_HOURLY = ("windows", "score_ppm", "accuracy_ppm", "delay_ppm", "precision_ppm", "mileage_ppm")
+_HALF_HOURLY = ("marks", "score_ppm", "mileage_ppm")
 # By kind: the lengths that it can have, and how the host computes it.
 _KINDS: dict[str, tuple[range | tuple[int, ...], Compute]] = {
     "tracking": ((3600,), _namesakes(_Tracking, "readings", "error_kw", "mileage_kw")),
     "perfagc": ((300, 3600), _perfagc),
-    "pjm-2015": ((3600,), _namesakes(Score2015, "windows", "score_ppm", *_PARTS, "mileage_ppm")),
-    "pjm-2025": ((1800,), _namesakes(Score2025, "marks", "score_ppm", "mileage_ppm")),
+    "pjm-2015": ((3600,), _namesakes(Score2015, *_HOURLY)),
+    "pjm-2025": ((1800,), _namesakes(Score2025, *_HALF_HOURLY)),
     "nyiso": ((300,), _nyiso),
     "isone-audit": (range(SAMPLE_S, 1801), _audit),
+}
+# Version 1 of the gateway scores PJM's time off control like any other, and moves NYISO's modified
+# signal at the rate offered. What it signed is true to its records, so it passes too.
+_AS_VERSION_1: dict[str, Compute] = {
+    "pjm-2015": _namesakes(_Hourly1, *_HOURLY),
+    "pjm-2025": _namesakes(_HalfHourly1, *_HALF_HOURLY),
+    "nyiso": partial(_nyiso, measure=AtResponseRate),
 }

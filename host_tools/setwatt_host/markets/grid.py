@@ -11,6 +11,7 @@ Edges = Integers
 # A figure for each interval, by name. NaN is a figure that could not be measured.
 Columns = dict[str, Floats]
 
+DAY_S = 86_400
 HOUR_S = 3600
 FIVE_MINUTES_S = 300
 WATTS_PER_MW = 1_000_000
@@ -19,7 +20,7 @@ WATTS_PER_MW = 1_000_000
 def regular_edges(start_s: int, end_s: int, interval_s: int) -> Edges:
     """The intervals of the UTC grid that overlap start_s <= t < end_s.
 
-    US Eastern time is whole hours from UTC, so these are the market's on days of any length.
+    US time zones are whole hours from UTC, so these are the market's on days of any length.
     """
     return np.arange(start_s - start_s % interval_s, end_s + interval_s, interval_s, dtype=np.int64)
 
@@ -117,10 +118,9 @@ class Bins:
         return self.count(chosen) / np.maximum(self.size, 1)
 
     def _add_up(self, values: Floats | Flags) -> Floats:
-        running = np.zeros(len(values) + 1)
-        np.add.accumulate(values, out=running[1:], dtype=np.float64)
-        at_edges = running[self._cuts]
-        return at_edges[1:] - at_edges[:-1]
+        # Each interval by itself: differences of a running sum would depend on where it began.
+        padded = np.append(values[: self._cuts[-1]], 0.0)
+        return np.where(self.size > 0, np.add.reduceat(padded, self._cuts[:-1]), 0.0)
 
 
 def _known(values: Floats, chosen: Flags | None) -> Flags:

@@ -1,20 +1,24 @@
 """What every rule set's settlement shares: working in Decimal, rounding, and what is missing."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
+from zoneinfo import ZoneInfo
 
+from setwatt_host.markets.awards import Product
+from setwatt_host.markets.clock import hour_of
 from setwatt_host.markets.cost_shares import ShareOut
+from setwatt_host.markets.dates import Evidence, InForce
 from setwatt_host.markets.grid import Edges, regular_edges
 from setwatt_host.markets.measure import Measure, Progress
 from setwatt_host.markets.money import NOTHING, ZERO, HourlyRounding, quantity
 from setwatt_host.markets.options import Options
-from setwatt_host.markets.prices import Prices
+from setwatt_host.markets.prices import PriceLayout, Prices
 from setwatt_host.markets.results import Cleared, Remark, ScoredInterval, SettledInterval
-from setwatt_host.readers import FileOptions
+from setwatt_host.readers import EASTERN, FileOptions
 from setwatt_host.trace import TraceSource
 
 Amounts = Mapping[str, Decimal | None]
@@ -33,10 +37,16 @@ class Working:
     remarks: list[Remark] = field(default_factory=list)
     dropped: tuple[Remark, ...] = ()
     """Remarks on the measurement that do not bear on the settlement."""
+    unmetered: tuple[str, ...] = ()
+    """The items that need no reading, and so stand through a gap."""
+
+    @property
+    def whole_hours(self) -> Decimal:
+        return Decimal(self.measured.end_s - self.measured.start_s) / 3600
 
     @cached_property
     def hours(self) -> Decimal:
-        """The covered time, which alone is settled."""
+        """The covered time, which alone is settled by what needs readings."""
         measured = self.measured
         return (measured.end_s - measured.start_s) * Decimal(repr(measured.coverage)) / 3600
 
@@ -65,6 +75,17 @@ class Ledger:
 
     name: ClassVar[str]  # from its row in setwatt/rule_sets.py
     caveat: ClassVar[str]
+    evidence: ClassVar[Evidence]  # of its formulas, taken together
+    in_force: ClassVar[InForce]
+    zone: ClassVar[ZoneInfo] = EASTERN
+    # Rule sets of one service follow each other in time, and `--rules SERVICE` picks by date.
+    # Those of one ISO's different services add up. By default a rule set is a service by itself.
+    service: ClassVar[str] = ""
+    products: ClassVar[tuple[Product, ...]] = (Product.REGULATION,)  # the awards that it reads
+    price_layouts: ClassVar[tuple[PriceLayout, ...]] = ()  # beyond those of price_files.py
+    key_price: ClassVar[str] = ""  # the series by which price files are known to be for it
+    # With one of these, an interval's readings are not priced.
+    unpriced: ClassVar[tuple[Remark, ...]] = (Remark.KILOWATTS, Remark.OFFSET)
     takes: ClassVar[tuple[str, ...]]  # the fields of Options that it reads
     measure: ClassVar[type[Measure]]
     settled_by: ClassVar[type[Measure] | None] = None  # if a settlement needs another measure
@@ -77,6 +98,7 @@ class Ledger:
         self.span = start_s, end_s
         self.notes: list[str] = []
         self.meter = (self.settled_by or self.measure)(options)
+        self.lead_in_s = 0  # how long before the span `work` must begin, if it remembers
         self.prepare()
 
     def prepare(self) -> None:
@@ -86,17 +108,24 @@ class Ledger:
     def work(self, measured: ScoredInterval) -> Working:
         raise NotImplementedError
 
-    def edges(self) -> Edges:
-        return regular_edges(*self.span, self.meter.interval_s)
+    def doubts(self, intervals: Sequence[SettledInterval]) -> list[str]:
+        """What must be said ahead of these figures."""
+        return []
+
+    def edges(self, start_s: int, end_s: int) -> Edges:
+        return regular_edges(start_s, end_s, self.meter.interval_s)
 
     def intervals(
         self, source: TraceSource, progress: Progress | None = None
     ) -> Iterator[SettledInterval]:
         rounding, perfect_rounding = HourlyRounding(), HourlyRounding()
-        for measured in self.meter.intervals(source, self.edges(), progress):
+        # Cents are carried through an hour, so the work begins on one even if the span does not.
+        first_s = int(self.edges(*self.span)[0])
+        edges = self.edges(hour_of(first_s - self.lead_in_s)[0], self.span[1])
+        for measured in self.meter.intervals(source, edges, progress):
             working = self.work(measured)
-            if not measured.coverage:
-                working.items = dict.fromkeys(working.items)
+            if not measured.coverage or any(r in self.unpriced for r in measured.remarks):
+                working.items |= {n: None for n in working.items if n not in working.unmetered}
             perfect = {
                 name: None if dollars is None else working.at_perfect_score[name]
                 for name, dollars in working.items.items()
@@ -104,6 +133,8 @@ class Ledger:
             items = rounding.round(measured.start_s, working.items)
             amount = _known_sum(items)
             perfect_amount = _known_sum(perfect_rounding.round(measured.start_s, perfect))
+            if measured.start_s < first_s:
+                continue
             yield SettledInterval(
                 measured.start_s,
                 measured.end_s,
@@ -117,6 +148,7 @@ class Ledger:
                 amount,
                 perfect_amount,
                 _remarks(working),
+                self.name,
             )
 
 
@@ -132,10 +164,11 @@ def _known_sum(items: Amounts) -> Decimal | None:
 
 
 def _remarks(working: Working) -> tuple[Remark, ...]:
+    remarks, due = [*working.measured.remarks, *working.remarks], working.items
     if not working.measured.coverage:
-        return working.measured.remarks
-    remarks = [*working.measured.remarks, *working.remarks]
-    if _any_missing(working.prices) and _any_missing(working.items):
+        remarks = [r for r in remarks if r in (*working.measured.remarks, Remark.NO_AWARD)]
+        due = {name: working.items[name] for name in working.unmetered}
+    if _any_missing(working.prices) and _any_missing(due):
         remarks.append(Remark.NO_PRICE)
     return tuple(remark for remark in dict.fromkeys(remarks) if remark not in working.dropped)
 

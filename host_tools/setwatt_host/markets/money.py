@@ -75,3 +75,7 @@ class HourlyRounding:
         due = cents(exact.quantize(_TRILLIONTH))
         self._sums[name] = exact, due
         return due - paid or NOTHING
+
+
+def dollar_text(amount: Decimal) -> str:
+    return f"{'-' if amount < 0 else ''}${abs(amount):,.2f}"

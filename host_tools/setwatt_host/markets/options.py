@@ -3,42 +3,60 @@
 # ruff: noqa: RUF009  (`_option` makes a dataclass field)
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 from setwatt_host.errors import InputError
-from setwatt_host.markets.bids import Bids
+from setwatt_host.markets.awards import Awards, read_awards
+from setwatt_host.markets.bids import Bids, read_bids
 from setwatt_host.markets.money import LARGEST
+from setwatt_host.readers import FileOptions
 from setwatt_host.trace import Terms
 
 _MAY_BE_NEGATIVE = ("low_mw", "high_mw")
 
 
-def _option(metavar: str, text: str) -> Any:
+def _option(metavar: str, text: str, scoring: bool = False) -> Any:
     """The field is also a flag, with this help. One without a metavar is a switch."""
-    return field(default=None, metadata={"metavar": metavar, "help": text})
+    return field(default=None, metadata={"metavar": metavar, "help": text, "scoring": scoring})
+
+
+def _table(read: Callable[[Path, FileOptions], object], text: str, scoring: bool = False) -> Any:
+    """The flag names a file, and the field holds what `read` makes of it, which has `notes`."""
+    return field(default=None, metadata={**_option("FILE", text, scoring).metadata, "read": read})
 
 
 @dataclass(frozen=True)
 class Options:
     """Each is the flag of the same name. What a gateway signed fills in the first four."""
 
-    response_rate: float | None = _option("MW_PER_MIN", "NYISO, ISO-NE: the unit's response rate.")
-    low_mw: float | None = _option("MW", "ISO-NE: the unit's low limit.")
-    high_mw: float | None = _option("MW", "NYISO, ISO-NE: the unit's high limit.")
-    storage: bool | None = _option("", "NYISO: a limited energy storage resource.")
-    deadband_mw: float | None = _option("MW", "ISO-NE: the AGC setpoint deadband.")
+    response_rate: float | None = _option(
+        "MW_PER_MIN", "NYISO, ISO-NE: the unit's response rate.", scoring=True
+    )
+    low_mw: float | None = _option("MW", "ISO-NE: the unit's low limit.", scoring=True)
+    high_mw: float | None = _option("MW", "NYISO, ISO-NE: the unit's high limit.", scoring=True)
+    storage: bool | None = _option("", "NYISO: a limited energy storage resource.", scoring=True)
+    deadband_mw: float | None = _option("MW", "ISO-NE: the AGC setpoint deadband.", scoring=True)
     mileage_ratio: Decimal | None = _option("R", "PJM: the signal's mileage over RegA's.")
     day_ahead_mw: Decimal | None = _option("MW", "NYISO: regulation sold day-ahead. [default: 0]")
-    payment_scaling_factor: Decimal | None = _option("PSF", "NYISO: 0 to under 1. [default: 0]")
+    payment_scaling_factor: Decimal | None = _option(
+        "PSF", "NYISO: 0 to under 1. [default: 0]", scoring=True
+    )
     performance_charge: bool | None = _option("", "NYISO: apply the optional performance charge.")
     undergeneration: bool | None = _option("", "NYISO: charge for it while not regulating.")
     zone: str | None = _option("NAME", "NYISO, ISO-NE: whose energy prices apply.")
-    bids: Bids | None = None  # the unit's energy bid curves, from `read_bids`
+    bids: Bids | None = _table(read_bids, "The unit's energy bid curve.")
     capacity_to_service_ratio: Decimal | None = _option("R", "isone-hourly. [default: 0.1]")
     capacity_offer: Decimal | None = _option("PRICE", "ISO-NE: the offer, for the make-whole.")
     service_offer: Decimal | None = _option("PRICE", "isone-5min: the offer, for the make-whole.")
+    awards: Awards | None = _table(read_awards, "The MW sold, by time and product.", scoring=True)
+    fleet_index: Decimal | None = _option(
+        "I", "NYISO: last week's mean index, for the charge while not regulating. [default: 1]"
+    )
+    excess_only: bool | None = _option("", "NYISO: charge only what exceeds that tolerance.")
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -50,6 +68,8 @@ class Options:
             raise InputError("--response-rate is in MW a minute, and must be at least 0.001.")
         if self.payment_scaling_factor is not None and self.payment_scaling_factor >= 1:
             raise InputError("--payment-scaling-factor must be at least 0 and less than 1.")
+        if self.fleet_index is not None and self.fleet_index > 1:
+            raise InputError("--fleet-index must be from 0 to 1. Write 90 % as 0.9.")
         if self.low_mw is not None and self.high_mw is not None and self.low_mw >= self.high_mw:
             raise InputError(
                 f"The low limit, {self.low_mw:g} MW, is not below the high limit, "
@@ -58,6 +78,12 @@ class Options:
 
     def given(self) -> list[str]:
         return [each.name for each in fields(self) if getattr(self, each.name) is not None]
+
+    @property
+    def notes(self) -> list[str]:
+        """What the readers of its tables assumed."""
+        tables = (getattr(self, each.name) for each in fields(self) if "read" in each.metadata)
+        return [note for table in tables if table for note in table.notes]
 
     def with_terms(self, terms: Terms | None) -> "Options":
         if terms is None:

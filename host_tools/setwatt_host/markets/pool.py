@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from setwatt_host.errors import InputError
+from setwatt_host.markets.choosing import RULE_SETS
 from setwatt_host.markets.clock import market_text
 from setwatt_host.markets.cost_shares import Dollars, obligations_mw, total
 from setwatt_host.markets.money import NOTHING
 from setwatt_host.markets.positions import Positions
-from setwatt_host.markets.rule_sets import RULE_SETS
 
 
 @dataclass(frozen=True)

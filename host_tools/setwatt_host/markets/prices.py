@@ -1,15 +1,16 @@
 """Prices, and the ISO's other published figures, as step functions of time."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from setwatt_host.errors import InputError
 from setwatt_host.markets.clock import market_text
 from setwatt_host.markets.money import ZERO
+from setwatt_host.readers import Column, Table
 
 
 class Quote(StrEnum):
@@ -18,6 +19,7 @@ class Quote(StrEnum):
     RMCCP = "capability prices (reg_ccp)"
     RMPCP = "performance prices (reg_pcp)"
     REGA_MILEAGE = "RegA mileage (rega_hourly)"
+    MILEAGE_RATIO = "mileage ratios (mileage_ratio)"
     DAY_AHEAD = "day-ahead regulation prices"
     REAL_TIME = "real-time regulation prices"
     MOVEMENT = "regulation movement prices"
@@ -39,10 +41,18 @@ class Step(NamedTuple):
     """The file, for messages."""
 
 
+class PriceLayout(NamedTuple):
+    """A kind of price table that a rule set brings along. A file is known by these columns."""
+
+    columns: Sequence[Column]
+    series: Callable[[Table, str | None], Iterable[tuple[str, list[Step]]]]
+    """Given the table and --zone, the steps of each series, under a name fit for messages."""
+
+
 class Series:
     """Steps may come in any order, and may repeat; they may not disagree."""
 
-    def __init__(self, quote: Quote, steps: Iterable[Step] = ()) -> None:
+    def __init__(self, quote: str, steps: Iterable[Step] = ()) -> None:
         self.steps: list[Step] = []
         for step in sorted(steps):
             if not self.steps or step.start_s >= self.steps[-1].end_s:
@@ -72,7 +82,7 @@ class Series:
         return weighted / (end_s - start_s)
 
 
-def _disagreement(quote: Quote, first: Step, second: Step) -> str:
+def _disagreement(quote: str, first: Step, second: Step) -> str:
     def told(step: Step) -> str:
         return f"{step.value} for {step.end_s - step.start_s} s in {step.origin}"
 
@@ -86,14 +96,15 @@ def _disagreement(quote: Quote, first: Step, second: Step) -> str:
 class Prices:
     """From `read_prices`, or built from your own steps."""
 
-    series: dict[Quote, Series]
+    series: Mapping[Any, Series]
+    """By Quote, or by the name that a PriceLayout gives."""
     notes: tuple[str, ...] = ()
 
-    def __getitem__(self, quote: Quote) -> Series:
+    def __getitem__(self, quote: str) -> Series:
         """An empty series if there is none."""
         return self.series.get(quote) or Series(quote)
 
-    def require(self, quote: Quote, start_s: int, end_s: int) -> Series:
+    def require(self, quote: str, start_s: int, end_s: int) -> Series:
         """A series that a settlement of this span cannot do without."""
         series = self[quote]
         if not series:

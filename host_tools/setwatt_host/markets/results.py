@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from decimal import Decimal
 from enum import StrEnum
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from setwatt_host.markets.money import NOTHING
+from setwatt_host.readers.zones import EASTERN
 
 
 class Remark(StrEnum):
@@ -28,14 +30,51 @@ class Remark(StrEnum):
     ESTIMATE = "estimate"
     INVALID_OFFER = "invalid offer"
     OFF_CURVE = "off curve"
+    NO_AWARD = "no award"
+    OFF_CONTROL = "off control"
+    K_ASSUMED = "k assumed"
+    NO_BASEPOINT = "no basepoint"
+    OFFLINE = "offline"
+    KILOWATTS = "not in MW"
+    OFFSET = "setpoint is an offset"
+    WRONG_BASEPOINT = "wrong basepoint"
+    OUT_OF_BAND = "out of band"
+    IDLE = "idle at zero"
 
 
+# These put the trace itself in doubt, so they head a result.
+DOUBTS = {
+    Remark.OFFLINE: (
+        "the output stays at 0 MW, away from the basepoint, so the unit was taken to be offline "
+        "and off control, and earns nothing for performance. If it ran, check the output's column"
+    ),
+    Remark.KILOWATTS: (
+        "the readings or the assignment are far too large to be MW, so they are not priced. If a "
+        "column is in kW, say so in its heading, as in 'Actual (kW)'"
+    ),
+    Remark.OFFSET: (
+        "the setpoint stays near 0 and the output does not, so it looks like a regulation offset, "
+        "and is not priced. Give the whole setpoint: the basepoint plus the offset"
+    ),
+    Remark.WRONG_BASEPOINT: (
+        "the setpoint is mostly far outside basepoint ± assignment, so a score that rests on them "
+        "is not priced. Check the basepoint and the assignment, and that the unit was online"
+    ),
+    Remark.OUT_OF_BAND: (
+        "the setpoint is at times far outside basepoint ± assignment, which distorts score and "
+        "mileage. Check the basepoint and the assignment of those times"
+    ),
+    Remark.IDLE: (
+        "setpoint and output both stay at exactly 0 MW, which is paid as a unit that follows. If "
+        "the unit was offline, give the trace an on_control column"
+    ),
+}
 MEANINGS = {
-    Remark.NO_DATA: "there is no good reading, so no figure",
+    Remark.NO_DATA: "there is no good reading, so no figure that needs one",
     Remark.PARTIAL: "readings are missing or bad; the figures are for the covered time only",
     Remark.UNASSIGNED: "no regulation was assigned",
     Remark.NO_SCORE: (
-        "there are too few unbroken readings for a score; pjm-2015 needs ten minutes of them"
+        "there are too few unbroken readings; PJM's hourly score needs ten minutes of them"
     ),
     Remark.PROVISIONAL: (
         "the trace or the assignment does not run to ten minutes after the hour, so accuracy and "
@@ -47,13 +86,13 @@ MEANINGS = {
     ),
     Remark.NO_PRICE: "a price is missing for all or part of it; what needs it is not in the total",
     Remark.NO_MILEAGE: (
-        "the files have no RegA mileage for it, so its performance credit is not in the total; "
-        "give that hour's mileage, or --mileage-ratio"
+        "the files have no mileage ratio or RegA mileage for it, so its performance credit is not "
+        "in the total; give that hour's, or --mileage-ratio"
     ),
     Remark.RATIO_ASSUMED: (
         "the mileage ratio is taken as 1, and the performance credit is in proportion to it; a "
-        "RegD unit's is usually several times that. Give --mileage-ratio, or under pjm-2015 add "
-        "PJM's hourly mileage file with another --prices"
+        "RegD unit's is usually several times that. Give --mileage-ratio, or add a file of ratios, "
+        "or before pjm-2025 of RegA's mileage, with another --prices"
     ),
     Remark.NO_INPUT: (
         "a bid, a basepoint or a figure of the ISO's is missing; what needs it is not in the total"
@@ -63,17 +102,54 @@ MEANINGS = {
     Remark.ESTIMATE: "the score is setwatt's own tracking estimate, not the ISO's",
     Remark.INVALID_OFFER: "the regulating range or the response rate is under ISO-NE's minimum",
     Remark.OFF_CURVE: "the bid curve does not reach the output; what needs it is not in the total",
+    Remark.NO_AWARD: (
+        "the awards have no MW for all or part of it; what needs them is not in the total. Where "
+        "nothing was sold, give a row of 0"
+    ),
+    Remark.OFF_CONTROL: "the unit was assigned but off control, and that time scores 0",
+    Remark.K_ASSUMED: "storage is paid at K = 1, and the K that was measured is lower",
+    Remark.NO_BASEPOINT: "without a basepoint, its ramps count as movement, and are paid as such",
 }
 
 
-def explain_remarks(remarks: Sequence[Iterable[Remark]]) -> tuple[str, ...]:
+def explain_remarks(
+    remarks: Sequence[Iterable[Remark]], meanings: Mapping[Remark, str] = MEANINGS
+) -> tuple[str, ...]:
     """A line for each remark that occurs, given each interval's remarks."""
     counts = Counter(remark for interval in remarks for remark in interval)
     return tuple(
-        f"{remark.capitalize()} ({counts[remark]} of {len(remarks)} intervals): {meaning}."
-        for remark, meaning in MEANINGS.items()
+        f"{remark[0].upper()}{remark[1:]} ({counts[remark]} of {len(remarks)} intervals): {text}."
+        for remark, text in meanings.items()
         if counts[remark]
     )
+
+
+@dataclass(frozen=True)
+class Result:
+    rules: str
+    """The rule sets that were used, with commas between them."""
+    caveat: str
+    """One line on what rests on a reconstructed rule."""
+    _: KW_ONLY
+    out_of_force: str = ""
+    """Says so, if the rules were not in force on all of the dates."""
+    doubts: tuple[str, ...] = ()
+    """What else to know before trusting the figures."""
+    zone: ZoneInfo = EASTERN
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """They also begin the notes."""
+        return (self.out_of_force, *self.doubts) if self.out_of_force else self.doubts
+
+    @property
+    def headline(self) -> str:
+        return f"{self.out_of_force} {self.caveat}".strip()
+
+    @property
+    def preface(self) -> dict[str, Any]:
+        """These fields, for a result that is made from this one."""
+        return {each.name: getattr(self, each.name) for each in fields(Result)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,6 +166,7 @@ class ScoredInterval:
     details: Mapping[str, float | None]
     """The rule set's own figures, such as accuracy or aauce_mw."""
     remarks: tuple[Remark, ...]
+    rules: str = ""
 
     @property
     def covered_hours(self) -> float:
@@ -97,19 +174,24 @@ class ScoredInterval:
 
 
 @dataclass(frozen=True)
-class Scores:
-    rules: str
-    caveat: str
-    """One line on what rests on a reconstructed rule."""
+class Scores(Result):
     intervals: Sequence[ScoredInterval]
     notes: tuple[str, ...]
 
     @property
     def score(self) -> float | None:
         """The mean of the intervals' scores, each weighted by its covered time."""
-        scored = [(i.score, i.covered_hours) for i in self.intervals if i.score is not None]
-        hours = sum(weight for _, weight in scored)
-        return sum(score * weight for score, weight in scored) / hours if hours else None
+        return self._mean([i.score for i in self.intervals])
+
+    @property
+    def mw(self) -> float | None:
+        return self._mean([i.mw for i in self.intervals])
+
+    def _mean(self, values: Sequence[float | None]) -> float | None:
+        pairs = zip(values, self.intervals, strict=True)
+        known = [(value, i.covered_hours) for value, i in pairs if value is not None]
+        hours = sum(weight for _, weight in known)
+        return sum(value * weight for value, weight in known) / hours if hours else None
 
     @property
     def coverage(self) -> float:
@@ -135,6 +217,7 @@ class SettledInterval:
     perfect_amount: Decimal | None
     """What those items would have come to at a perfect score."""
     remarks: tuple[Remark, ...]
+    rules: str = ""
 
     @property
     def complete(self) -> bool:
@@ -142,13 +225,12 @@ class SettledInterval:
 
 
 @dataclass(frozen=True)
-class Settlement:
-    rules: str
-    caveat: str
-    """One line on what rests on a reconstructed rule."""
+class Settlement(Result):
     intervals: Sequence[SettledInterval]
     """All have the same names of prices, details and items."""
     notes: tuple[str, ...]
+    parts: Sequence["Settlement"] = ()
+    """Each service's own settlement, if this one is of several."""
 
     @property
     def total(self) -> Decimal:

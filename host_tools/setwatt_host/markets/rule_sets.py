@@ -1,17 +1,19 @@
-"""The rule sets, and the two things that each can do with a trace: score it and settle it."""
+"""The two things that a rule set can do with a trace: score it and settle it."""
 
 from collections.abc import Sequence
-from pkgutil import resolve_name
+from dataclasses import replace
 
-from setwatt import rule_sets
 from setwatt_host.errors import InputError
+from setwatt_host.markets.choosing import Names, Stretch, chosen_names, stretches
+from setwatt_host.markets.combining import added_up, common_preface, with_all_names
 from setwatt_host.markets.grid import regular_edges
-from setwatt_host.markets.ledger import Ledger
 from setwatt_host.markets.measure import Progress
 from setwatt_host.markets.options import Options, flag
 from setwatt_host.markets.price_files import Paths, read_prices
 from setwatt_host.markets.prices import Prices
 from setwatt_host.markets.results import (
+    DOUBTS,
+    Result,
     ScoredInterval,
     Scores,
     SettledInterval,
@@ -24,52 +26,62 @@ from setwatt_host.trace import TraceSource
 LONGEST_SPAN_S = 2 * 366 * 86_400
 
 
-RULE_SETS: dict[str, type[Ledger]] = {}
-for _name, (_path, *_) in rule_sets.RULE_SETS.items():
-    RULE_SETS[_name] = resolve_name(f"{__package__}.{_path}")
-    RULE_SETS[_name].name = _name
-
-
-def rule_set(name: str | None, source: TraceSource | None = None) -> type[Ledger]:
-    """By name; or else the one that the source's gateway signed."""
-    name = name or (source.terms.rules if source is not None and source.terms else None)
-    if name not in RULE_SETS:
-        cause = "The trace does not name its rules" if name is None else f"{name!r} is no rule set"
-        raise InputError(f"{cause}. Give --rules one of: {', '.join(RULE_SETS)}.")
-    return RULE_SETS[name]
-
-
 def score(
     source: TraceSource,
-    rules: str | None = None,
+    rules: Names = None,
     options: Options | None = None,
     progress: Progress | None = None,
 ) -> Scores:
     """Score every interval that overlaps the source. Raises InputError."""
-    chosen, given = rule_set(rules, source), options or Options()
-    measure = chosen.measure(given.with_terms(source.terms))
-    edges = regular_edges(*checked_span(source), measure.interval_s)
-    intervals = list(measure.intervals(source, edges, progress))
-    notes = (*source.notes, *_unused(chosen, given), *_remarks(intervals))
-    return Scores(chosen.name, chosen.caveat, intervals, notes)
+    names, given = chosen_names(rules), options or Options()
+    if names[1:]:
+        raise InputError(f"Each of {', '.join(names)} has its own score. Give --rules one of them.")
+    found = stretches(names[0] if names else None, source, *checked_span(source))
+    intervals = []
+    for chosen, terms, *span in found:
+        measure = chosen.measure(given.with_terms(terms))
+        edges = regular_edges(span[0], span[1], measure.interval_s)
+        intervals += [
+            replace(i, rules=chosen.name) for i in measure.intervals(source, edges, progress)
+        ]
+    details = {name: None for interval in intervals for name in interval.details}
+    if found[1:]:
+        intervals = [replace(i, details={**details, **i.details}) for i in intervals]
+    preface = _preface(found, intervals)
+    notes = (*source.notes, *given.notes, *_unused(found, given), *_remarks(intervals))
+    return Scores(**preface.preface, intervals=intervals, notes=preface.warnings + notes)
 
 
 def settle(
     source: TraceSource,
-    rules: str | None,
+    rules: Names,
     prices: Prices | Paths,
     options: Options | None = None,
     progress: Progress | None = None,
 ) -> Settlement:
     """Settle every interval that overlaps the source, on price files or `read_prices`' result."""
-    chosen, given = rule_set(rules, source), options or Options()
+    given, span = options or Options(), checked_span(source)
+    names: Sequence[str | None] = chosen_names(rules) or [None]
+    services = [stretches(name, source, *span) for name in names]
     if not isinstance(prices, Prices):
         prices = read_prices(prices, given.zone)
-    ledger = chosen(prices, given.with_terms(source.terms), *checked_span(source))
-    intervals = list(ledger.intervals(source, progress))
-    read = (*source.notes, *prices.notes, *(given.bids.notes if given.bids else ()))
-    notes = (*read, *_unused(chosen, given), *ledger.notes)
-    return Settlement(chosen.name, chosen.caveat, intervals, notes + _remarks(intervals))
+    # Every ledger is made before any is worked, so that what is missing is refused at once.
+    ledgers = [
+        [s.rules(prices, given.with_terms(s.terms), s.start_s, s.end_s) for s in found]
+        for found in services
+    ]
+    unused = _unused([stretch for found in services for stretch in found], given)
+    parts = []
+    for found, books in zip(services, ledgers, strict=True):
+        runs = [list(ledger.intervals(source, progress)) for ledger in books]
+        intervals = with_all_names(runs)
+        doubts = (d for ledger, run in zip(books, runs, strict=True) for d in ledger.doubts(run))
+        preface = _preface(found, intervals, *doubts)
+        assumed = dict.fromkeys(note for ledger in books for note in ledger.notes)
+        notes = (*source.notes, *prices.notes, *given.notes, *unused, *assumed)
+        notes = (*preface.warnings, *notes, *_remarks(intervals))
+        parts.append(Settlement(**preface.preface, intervals=intervals, notes=notes))
+    return added_up(parts)
 
 
 def checked_span(source: TraceSource) -> tuple[int, int]:
@@ -81,9 +93,25 @@ def checked_span(source: TraceSource) -> tuple[int, int]:
     return source.start_s, max(source.start_s, source.end_s - source.period_s) + 1
 
 
-def _unused(rules: type[Ledger], options: Options) -> tuple[str, ...]:
-    flags = [flag(name) for name in options.given() if name not in rules.takes]
-    return (f"{rules.name} makes no use of {', '.join(flags)}.",) if flags else ()
+def _preface(
+    found: Sequence[Stretch], intervals: Sequence[ScoredInterval | SettledInterval], *doubts: str
+) -> Result:
+    doubts = (*explain_remarks([interval.remarks for interval in intervals], DOUBTS), *doubts)
+    each = [
+        Result(s.rules.name, s.rules.caveat, out_of_force=s.out_of_force, zone=s.rules.zone)
+        for s in found
+    ]
+    return replace(Result(**common_preface(each)), doubts=doubts)
+
+
+def _unused(found: Sequence[Stretch], options: Options) -> tuple[str, ...]:
+    used = {stretch.rules.name: stretch.rules for stretch in found}
+    taken = {"awards", *(name for rules in used.values() for name in rules.takes)}
+    products = {product for rules in used.values() for product in rules.products}
+    unused = [flag(name) for name in options.given() if name not in taken]
+    if options.awards:
+        unused += (f"the {p} awards" for p in options.awards.products if p not in products)
+    return (f"{','.join(used)} makes no use of {', '.join(unused)}.",) if unused else ()
 
 
 def _remarks(intervals: Sequence[ScoredInterval | SettledInterval]) -> tuple[str, ...]:

@@ -1,13 +1,14 @@
 """Finds where the dollars differ, and which quantity accounts for each difference."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
 from setwatt_host.errors import InputError
 from setwatt_host.markets import Settlement
 from setwatt_host.markets.clock import market_text, market_time
-from setwatt_host.markets.money import CENT, NOTHING, cents, quantity
+from setwatt_host.markets.money import CENT, NOTHING, cents, dollar_text, quantity
 from setwatt_host.reconcile.matching import Match, matches
 from setwatt_host.reconcile.results import Difference, Quantity, Reconciliation, Unchecked
 from setwatt_host.reconcile.statement import Statement
@@ -27,6 +28,56 @@ def reconcile(
     `tolerance` is in dollars an interval. By default it is what rounding can make: a cent for
     each line item that went into the amount.
     """
+    if not (services := _by_service(settlement, statement)):
+        return _reconcile(settlement, statement, tolerance)
+    results = [_reconcile(part, stated, tolerance) for part, stated in services if stated.lines]
+    unstated = [
+        f"Not compared: {dollar_text(part.total)} of ours under {part.rules}, for which the "
+        "statement has no figure."
+        for part, stated in services
+        if not stated.lines
+    ]
+    notes = (note for result in results for note in result.notes if note not in result.warnings)
+    return Reconciliation(
+        **settlement.preface,
+        compared=sum(result.compared for result in results),
+        our_total=sum((result.our_total for result in results), NOTHING),
+        statement_total=sum((result.statement_total for result in results), NOTHING),
+        differences=_largest_first(found for result in results for found in result.differences),
+        unchecked=[found for result in results for found in result.unchecked],
+        notes=tuple(dict.fromkeys((*settlement.warnings, *notes, *unstated))),
+    )
+
+
+def _by_service(settlement: Settlement, statement: Statement) -> list[tuple[Settlement, Statement]]:
+    """Each service with its own columns, if the statement tells them apart and has no total."""
+    items = [name for part in settlement.parts for name in part.intervals[0].items]
+    if len(set(items)) < len(items) or any("amount" in line.dollars for line in statement.lines):
+        return []
+    services = []
+    for part in settlement.parts:
+        lines = []
+        for line in statement.lines:
+            dollars = {n: d for n, d in line.dollars.items() if n in part.intervals[0].items}
+            # MW, score and mileage have one column each, which is the first service's.
+            figures = {
+                name: value
+                for name, value in line.figures.items()
+                if part is settlement.parts[0] or name not in ("mw", "score", "mileage")
+            }
+            if any(amount is not None for amount in dollars.values()):
+                lines.append(replace(line, dollars=dollars, figures=figures))
+        services.append((part, replace(statement, lines=lines)))
+    return services if any(stated.lines for _, stated in services) else []
+
+
+def _largest_first(differences: Iterable[Difference]) -> list[Difference]:
+    return sorted(differences, key=lambda found: -abs(found.difference))
+
+
+def _reconcile(
+    settlement: Settlement, statement: Statement, tolerance: Decimal | None
+) -> Reconciliation:
     shared, notes = _shared_matches(settlement, statement)
     differences, unchecked, compared = [], [], []
     for match in shared:
@@ -47,15 +98,18 @@ def reconcile(
         len(compared),
         sum((ours for ours, _ in compared), NOTHING),
         sum((stated for _, stated in compared), NOTHING),
-        sorted(differences, key=lambda found: -abs(found.difference)),
+        _largest_first(differences),
         unchecked,
         (*settlement.notes, *statement.notes, *notes, *_lacks(settlement, statement, differences)),
+        out_of_force=settlement.out_of_force,
+        doubts=settlement.doubts,
+        zone=settlement.zone,
     )
 
 
 def _shared_matches(settlement: Settlement, statement: Statement) -> tuple[list[Match], list[str]]:
     def day(time_s: int) -> date:
-        return market_time(time_s).date()
+        return market_time(time_s, settlement.zone).date()
 
     lines, intervals = statement.lines, settlement.intervals
     first_day, last_day = day(lines[0].start_s), day(lines[-1].end_s - 1)

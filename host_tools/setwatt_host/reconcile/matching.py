@@ -28,10 +28,13 @@ class Match:
         return ["amount"] if "amount" in names else names
 
     def our_dollars(self, names: Sequence[str]) -> Decimal | None:
+        """Beside time that was read, a gap adds what needs no reading, and leaves out the rest."""
+        some_read = bool(self.read)
         return _total(
             interval.items[name]
-            for interval in self.read
+            for interval in self.intervals
             for name in (interval.items if "amount" in names else names)
+            if interval.coverage or not some_read or interval.items[name] is not None
         )
 
     def stated_dollars(self, names: Sequence[str]) -> Decimal | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from setwatt_host.markets.money import NOTHING
+from setwatt_host.markets.results import Result
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,7 @@ class Unchecked:
 
 
 @dataclass(frozen=True)
-class Reconciliation:
-    rules: str
-    caveat: str
+class Reconciliation(Result):
     # The count and the totals are of the intervals that could be compared.
     compared: int
     our_total: Decimal

@@ -97,20 +97,27 @@ class Chart {
       for (const { time, seconds, gap } of curves.slice(1).flat()) {
         if (gap) this.pen.fillRect(this.x(time), top, this.x(time + seconds) - this.x(time) + 1, this.bottom);
       }
-      for (const name of isRange ? [...CURVES.slice(1), CURVES[0]] : CURVES) {
-        const colour = isRange && name === "actual" ? "actual-range" : name;
-        this.drawCurve(colour, curves[CURVES.indexOf(name)], y);
+      const [basepoint, setpoint, actual] = curves;
+      if (isRange) {
+        // One band would hide the other, so the setpoint is its two edges, over the output's band.
+        this.drawCurve("actual-range", actual, y);
+        this.drawCurve("basepoint", basepoint, y);
+        for (const edge of ["low", "high"]) {
+          this.drawCurve("setpoint", setpoint.map((p) => ({ ...p, low: p[edge], high: p[edge] })), y, 1);
+        }
+      } else {
+        CURVES.forEach((name, index) => this.drawCurve(name, curves[index], y));
       }
       this.use("alarm");
       for (const alarm of this.alarms) this.bar(alarm.start, alarm.end, top, top + ALARM_HEIGHT);
     });
   }
 
-  drawCurve(name, points, y) {
+  drawCurve(name, points, y, width = 1.6) {
     const { pen } = this;
     const isBand = points.some((point) => point.low < point.high);
     this.use(name);
-    pen.lineWidth = isBand || name === "basepoint" ? 1 : 1.6;
+    pen.lineWidth = isBand || name === "basepoint" ? 1 : width;
     pen.beginPath();
     for (const stretch of unbroken(points)) {
       pen.moveTo(this.x(stretch[0].time) - 0.5, y(stretch[0].high));

@@ -13,8 +13,9 @@ from setwatt import VERSION
 from setwatt_host import markets
 from setwatt_host.markets.grid import HOUR_S
 from setwatt_host.readers import replacing
+from setwatt_host.reconcile import wording
 from setwatt_host.report import words
-from setwatt_host.report.contents import Report, gather
+from setwatt_host.report.contents import Check, Report, gather
 from setwatt_host.report.periods import Period, by_day, by_hour, worst_first
 from setwatt_host.report.series import pack_periods, pack_readings
 from setwatt_host.report.signed import Store
@@ -22,6 +23,7 @@ from setwatt_host.trace import TraceSource
 from setwatt_host.words import duration, heading, share_text
 
 _WORST_SHOWN = 10
+_MOST_DIFFERENCES = 10, 500  # in view, and on request
 _MOST_TABLE_ROWS = 50
 _MOST_ALARMS_LISTED = 100
 _MOST_ALARMS_DRAWN = 5_000
@@ -40,14 +42,16 @@ def write_report(
     store: Store | None = None,
     title: str | None = None,
     subtitle: str = "",
+    check: Check | None = None,
 ) -> Report:
     """Score `source`, settle it if there are prices, and write the page in one step.
 
-    `store` adds alarms and the verification, and its unit is the default title.
+    `store` adds alarms and the verification, and its unit is the default title. `check` sets
+    the settlement against a statement, and the page begins with what it finds.
     """
     # Opened first, so that a path that cannot be written is refused before the long work.
     with replacing(out) as file:
-        report = gather(source, rules, prices, options, store)
+        report = gather(source, rules, prices, options, store, check)
         signed = report.signed
         title = title or (f"{signed.unit} at {signed.gateway}" if signed else "Regulation report")
         file.write(_render(report, source, title, subtitle))
@@ -55,17 +59,20 @@ def write_report(
 
 
 def _render(report: Report, source: TraceSource, title: str, subtitle: str) -> str:
-    worst = worst_first(report.intervals, _WORST_SHOWN)
+    worst = worst_first(report.scored, _WORST_SHOWN)
     levels = {"interval": report.intervals}
     if report.intervals[0].span_s < HOUR_S:
         levels["hour"] = by_hour(report.intervals)
-    levels["day"] = by_day(report.intervals)
+    levels["day"] = by_day(report.intervals, report.zone)
     table = next((name for name, rows in levels.items() if len(rows) <= _MOST_TABLE_ROWS), "day")
     chart = _chart(report, source, levels, worst)
     style, script = _asset("page.css"), "\n".join(map(_asset, _SCRIPTS))
     return _template().render(
         report=report,
         source=source,
+        times=words.Times(report.zone),
+        wording=wording,
+        most_differences=_MOST_DIFFERENCES,
         title=title,
         subtitle=subtitle,
         version=VERSION,

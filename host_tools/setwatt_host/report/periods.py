@@ -2,15 +2,17 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import timedelta
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from itertools import groupby
+from zoneinfo import ZoneInfo
 
 from setwatt_host.markets import Remark, ScoredInterval, Scores, SettledInterval, Settlement
-from setwatt_host.markets.clock import market_time
-from setwatt_host.markets.grid import HOUR_S
+from setwatt_host.markets.clock import day_of, hour_of
+from setwatt_host.markets.combining import known_sum
+from setwatt_host.markets.grid import FIVE_MINUTES_S
 from setwatt_host.markets.money import NOTHING
+from setwatt_host.readers import EASTERN
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,19 +74,24 @@ def _period(interval: ScoredInterval | SettledInterval, scored: ScoredInterval |
     )
 
 
+def by_score(intervals: Sequence[Period], scores: Scores) -> list[Period]:
+    """Where several paid intervals share one score, they are one period."""
+    if scores.intervals[0].end_s - scores.intervals[0].start_s <= FIVE_MINUTES_S:
+        return list(intervals)
+    starts_s = [scored.start_s for scored in scores.intervals]
+    groups = (list(g) for _, g in groupby(intervals, lambda p: bisect_right(starts_s, p.start_s)))
+    return [
+        replace(combined(group, group[0].start_s, group[-1].end_s), details=group[0].details)
+        for group in groups
+    ]
+
+
 def by_hour(intervals: Sequence[Period]) -> list[Period]:
-    def hour(time_s: int) -> tuple[int, int]:
-        return time_s - time_s % HOUR_S, time_s - time_s % HOUR_S + HOUR_S
-
-    return list(_grouped(intervals, hour))
+    return list(_grouped(intervals, hour_of))
 
 
-def by_day(intervals: Sequence[Period]) -> list[Period]:
-    def day(time_s: int) -> tuple[int, int]:
-        midnight = market_time(time_s).replace(hour=0, minute=0, second=0)
-        return int(midnight.timestamp()), int((midnight + timedelta(days=1)).timestamp())
-
-    return list(_grouped(intervals, day))
+def by_day(intervals: Sequence[Period], zone: ZoneInfo = EASTERN) -> list[Period]:
+    return list(_grouped(intervals, lambda time_s: day_of(time_s, zone)))
 
 
 def _grouped(
@@ -103,8 +110,8 @@ def combined(periods: Sequence[Period], start_s: int, end_s: int) -> Period:
         _mean((period.score, period.covered_s) for period in periods),
         min((period.score for period in periods if period.score is not None), default=None),
         _mean((period.mw, period.covered_s) for period in periods),
-        _sum(period.earned for period in periods),
-        _sum(period.lost for period in periods),
+        known_sum(period.earned for period in periods),
+        known_sum(period.lost for period in periods),
         remarks=tuple(dict.fromkeys(remark for period in periods for remark in period.remarks)),
     )
 
@@ -112,11 +119,6 @@ def combined(periods: Sequence[Period], start_s: int, end_s: int) -> Period:
 def _mean(weighted: Iterable[tuple[float | None, float]]) -> float | None:
     known = [(value, weight) for value, weight in weighted if value is not None and weight]
     return sum(v * w for v, w in known) / sum(w for _, w in known) if known else None
-
-
-def _sum(amounts: Iterable[Decimal | None]) -> Decimal | None:
-    known = [amount for amount in amounts if amount is not None]
-    return sum(known, NOTHING) if known else None
 
 
 def worst_first(intervals: Sequence[Period], most: int) -> list[Period]:

@@ -1,11 +1,12 @@
-// Market time is US Eastern, wherever the page is opened.
+// Times are the market's, wherever the page is opened.
 
+const ZONE = document.documentElement.dataset.zone;
 const HOUR = 3600;
 const DAY = 24 * HOUR;
 const TICK_SECONDS = [10, 30, 60, 120, 300, 600, 900, 1800, HOUR, 2 * HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR];
 
 function timeFormat(parts) {
-  const format = new Intl.DateTimeFormat("en-US", { timeZone: "America/New_York", hourCycle: "h23", ...parts });
+  const format = new Intl.DateTimeFormat("en-US", { timeZone: ZONE, hourCycle: "h23", ...parts });
   return (seconds) => format.format(seconds * 1000);
 }
 

@@ -75,7 +75,7 @@ class StoredTrace:
             f"{terms.high_mw:g} MW at {when(since_s)}"
             for terms, since_s in sorted(self._terms_since_s.items(), key=lambda pair: pair[1])
         )
-        mend = "One set is used for the whole span: take each by itself, with --from and --to."
+        mend = "Each hour is scored and settled under the terms at its end."
         return (f"The signed terms of {self.unit} change: {changes}. {mend}", *self._notes)
 
     def window(self, start_s: int, end_s: int, terms: Terms | None = None) -> Trace:

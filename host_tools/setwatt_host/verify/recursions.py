@@ -5,7 +5,6 @@ pass a figure: `check_figure` has the last word on any other.
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,12 +19,13 @@ from setwatt_host.markets.crosscheck import (
     counts_per_unit,
 )
 from setwatt_host.markets.isone.perfagc import PerfectAgc
-from setwatt_host.markets.nyiso.performance import ControlError
+from setwatt_host.markets.nyiso.performance import AtResponseRate, ControlError
 from setwatt_host.markets.options import Options
 from setwatt_host.trace import TraceSource
 
 _SERIES = (
     ("nyiso", grid.FIVE_MINUTES_S, ControlError, NYISO_SOURCES),
+    ("nyiso", grid.FIVE_MINUTES_S, AtResponseRate, NYISO_SOURCES),
     ("perfagc", grid.FIVE_MINUTES_S, PerfectAgc, PERFAGC_SOURCES),
     ("perfagc", grid.HOUR_S, PerfectAgc, PERFAGC_SOURCES),
 )
@@ -33,13 +33,15 @@ _SERIES = (
 
 def agreeing(
     figures: list[Figure], source: TraceSource, running_since_s: int, day: range
-) -> Iterator[int]:
+) -> set[int]:
     """The places in `figures` of those that the records bear out. They are of one gateway run."""
+    passed: set[int] = set()
     for kind, length_s, measure_type, sources in _SERIES:
         series = {
             place: figure
             for place, figure in enumerate(figures)
             if (figure.kind, figure.end_s - figure.start_s) == (kind, length_s)
+            and place not in passed
             and figure.start_s in day[::length_s]
             and figure.values.keys() - SEEDS <= sources.keys()
         }
@@ -48,7 +50,7 @@ def agreeing(
         try:
             measure = measure_type(Options().with_terms(source.terms))
         except InputError:
-            return
+            break
         starts_s = [figure.start_s for figure in series.values()]
         # An hour's lead lets the recursion reach the state that the gateway's was in.
         edges = grid.regular_edges(min(starts_s) - grid.HOUR_S, max(starts_s) + 1, length_s)
@@ -60,4 +62,5 @@ def agreeing(
             signed = np.array([f.values.get(name, math.nan) / per_unit for f in series.values()])
             computed = columns[column][rows] * factor
             agrees &= np.isclose(signed, computed, rtol=0, atol=TOLERANCE, equal_nan=True)
-        yield from (place for place, agreed in zip(series, agrees, strict=True) if agreed)
+        passed.update(place for place, agreed in zip(series, agrees, strict=True) if agreed)
+    return passed

@@ -1,10 +1,12 @@
 """ISO-NE's credits to a unit: by the hour (Manual M-REG, 2.1), and by five minutes."""
 
+from datetime import date
 from decimal import Decimal
 
 from setwatt_host.errors import InputError
 from setwatt_host.markets import cost_shares
 from setwatt_host.markets.bids import BidCurve
+from setwatt_host.markets.dates import Evidence, InForce
 from setwatt_host.markets.isone.perfagc import FiveMinuteService, HourlyService
 from setwatt_host.markets.ledger import Amounts, Ledger, Working, product
 from setwatt_host.markets.money import ONE, ZERO, quantity
@@ -52,6 +54,9 @@ def _time_on_regulation_mw(working: Working) -> Decimal | None:
 class HourlyCredits(Ledger):
     caveat = "The capacity-to-service ratio, opportunity cost and make-whole are reconstructed."
     takes = (*_SHARED, "capacity_to_service_ratio", "zone", "bids")
+    evidence = Evidence.SOURCE
+    in_force = InForce(None, date(2015, 3, 30), Evidence.SOURCE)
+    service, key_price = "isone", Quote.CAPACITY
     measure = HourlyService
     pool = cost_shares.isone_hourly, cost_shares.AS_PUBLISHED
 
@@ -116,6 +121,14 @@ class HourlyCredits(Ledger):
 class FiveMinuteCredits(Ledger):
     caveat = "The formulas are reconstructed; ISO-NE's summary names the line items only."
     takes = (*_SHARED, "service_offer")
+    evidence = Evidence.RECONSTRUCTED
+    in_force = InForce(
+        date(2017, 12, 1),
+        None,
+        Evidence.SECOND_HAND,
+        before="From 31 March 2015 until then ISO-NE paid by the hour, under rules not covered.",
+    )
+    service, key_price = "isone", Quote.CAPACITY
     measure = FiveMinuteService
     pool = cost_shares.isone_five_minute, "The allocation by load share is reconstructed."
 
@@ -170,12 +183,13 @@ class FiveMinuteCredits(Ledger):
         if self.prices[Quote.UP_RESERVE_CHARGE]:
             charge = self._input(working, Quote.UP_RESERVE_CHARGE)
             items["up_reserve_charge"] = None if charge is None else -abs(charge)
+            working.unmetered = ("up_reserve_charge",)
         return items, costs
 
     def _input(self, working: Working, quote: Quote) -> Decimal | None:
         """Dollars of the ISO's own reckoning. It reports none for time without regulation."""
         dollars = self.prices[quote].mean(working.measured.start_s, working.measured.end_s)
-        if dollars is None and not working.measured.details["minutes"]:
+        if dollars is None and working.measured.details["minutes"] == 0:
             return ZERO
         if dollars is None:
             working.remarks.append(Remark.NO_INPUT)

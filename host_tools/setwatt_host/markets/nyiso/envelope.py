@@ -37,13 +37,13 @@ class Envelope:
 
 
 def envelope(
-    agc_mw: Floats, actual_mw: Floats, response_mw_per_min: float, seed: Seed | None = None
+    agc_mw: Floats, actual_mw: Floats, mw_per_min: float | Floats, seed: Seed | None = None
 ) -> Envelope:
     """From readings 6 s apart. Without a seed, and after a gap, M starts at the AGC signal."""
     actual_w = watts(actual_mw)
     agc_w = np.where(np.isnan(actual_w), np.nan, watts(agc_mw))
-    step_w = round(response_mw_per_min * WATTS_PER_MW * SCAN_S / 60)
-    modified_w, leads = _modified_signal(agc_w.tolist(), actual_w.tolist(), step_w, seed)
+    steps_w = watts(np.broadcast_to(mw_per_min, agc_w.shape) * SCAN_S / 60).tolist()
+    modified_w, leads = _modified_signal(agc_w.tolist(), actual_w.tolist(), steps_w, seed)
 
     # M at this scan and the four before; A at the five before.
     count = max(0, len(agc_w) - SCANS)
@@ -64,12 +64,12 @@ def envelope(
 
 
 def _modified_signal(
-    agc_w: list[float], actual_w: list[float], step_w: int, seed: Seed | None
+    agc_w: list[float], actual_w: list[float], steps_w: list[float], seed: Seed | None
 ) -> tuple[Floats, list[int]]:
     modified = float(round(seed.modified_mw * WATTS_PER_MW)) if seed else math.nan
     lead = seed.lead if seed else 0
     signals, leads = [], []
-    for agc, actual in zip(agc_w, actual_w, strict=True):
+    for agc, actual, step_w in zip(agc_w, actual_w, steps_w, strict=True):
         if math.isnan(modified + agc):
             modified, lead = agc, 0
         signals.append(modified)

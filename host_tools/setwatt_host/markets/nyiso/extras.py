@@ -3,16 +3,29 @@
 from decimal import Decimal
 
 from setwatt_host.errors import InputError
+from setwatt_host.markets.combining import known_sum
 from setwatt_host.markets.grid import HOUR_S
 from setwatt_host.markets.ledger import Ledger, Working, product
-from setwatt_host.markets.money import ZERO, quantity
+from setwatt_host.markets.money import ONE, ZERO, quantity
 from setwatt_host.markets.nyiso.energy import Undergeneration, revenue_adjustment, settled_output
 from setwatt_host.markets.prices import Quote
 from setwatt_host.markets.results import Remark
 
+TOLERANCE_SHARE = Decimal("0.01")
+_NO_TOLERANCE = (
+    "With no --high-mw, the performance charge while not regulating has no tolerance. It is 1 % of "
+    "the unit's capacity."
+)
+
 
 class PerformanceCharge:
-    """AAUCE × real-time price × hours (Rate Schedule 3, 15.3.8)."""
+    """MW of error × real-time price × hours (Rate Schedule 3, 15.3.8; manual, 4.11.2).
+
+    While regulating the error is AAUCE; otherwise it is the distance from the RTD base point.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._options, self._notes = ledger.options, ledger.notes
 
     def enter(self, working: Working) -> None:
         hours = _regulating_hours(working)
@@ -23,8 +36,25 @@ class PerformanceCharge:
                 hours = ZERO
             else:
                 working.remarks.append(Remark.NO_SCORE)
-        charge = product(hours, aauce_mw, working.prices["real_time"], Decimal(-1))
+        errors_mwh = product(hours, aauce_mw), self._not_regulating_mwh(working)
+        error_mwh = None if None in errors_mwh else known_sum(errors_mwh)
+        charge = product(error_mwh, working.prices["real_time"], Decimal(-1))
         working.enter({"performance_charge": charge}, {"performance_charge": ZERO})
+
+    def _not_regulating_mwh(self, working: Working) -> Decimal | None:
+        if not (hours := product(working.figure("apart_share"), working.hours)):
+            return hours
+        if (error_mw := working.figure("deviation_mw")) is None:
+            working.remarks.append(Remark.NO_INPUT)
+            return None
+        options = self._options
+        if options.high_mw is None and error_mw and _NO_TOLERANCE not in self._notes:
+            self._notes.append(_NO_TOLERANCE)
+        index = ONE if options.fleet_index is None else options.fleet_index
+        tolerance_mw = abs(quantity(options.high_mw or 0)) * TOLERANCE_SHARE * index**2
+        if error_mw < tolerance_mw:
+            return ZERO
+        return (error_mw - tolerance_mw if options.excess_only else error_mw) * hours
 
 
 class UndergenerationCharge:
@@ -86,9 +116,15 @@ class Energy:
         output_mw = None
         if actual_mw is not None and agc_mw is not None:
             output_mw = actual_mw if self._storage else settled_output(actual_mw, agc_mw)
+        # In a pickup no regulation is bought: all the output is paid, and nothing is adjusted.
+        called_hours = product(working.figure("called_share"), working.hours) or ZERO
+        all_hours = _regulating_hours(working)
+        hours = None if all_hours is None else all_hours - called_hours
+        if called_hours and all_hours and hours is not None:
+            called_mwh = called_hours * (working.figure("called_mw") or ZERO)
+            output_mw = (hours * (output_mw or ZERO) + called_mwh) / all_hours
         working.details["energy_mw"] = output_mw
-        hours = _regulating_hours(working)
-        working.enter({"energy": product(hours, output_mw, lbmp)})
+        working.enter({"energy": product(all_hours, output_mw, lbmp)})
         if self._bids:
             curve_rate = self._adjustment(working, lbmp) if hours else ZERO
             working.enter({"revenue_adjustment": product(hours, curve_rate)})

@@ -11,7 +11,10 @@ from setwatt_host.trace import Flags, Floats, Trace
 
 CHECK_S = 30
 GRACE = 0.10
+SCHEDULE_MINUTES = 5
 _READING_S = 2
+# A record has one basepoint to two setpoints, so finer steps would see a ramp as movement.
+_MOVEMENT_S = 4
 _PER_CHECK = CHECK_S // _READING_S
 
 
@@ -91,11 +94,23 @@ class ControlError(Measure):
             bins.total(under_mw, obliged),
         )
 
+    def rates(self, scans: Trace) -> Floats:
+        """The modified signal's MW a minute: that of the regulation scheduled, not offered."""
+        scheduled_mw = np.where(scans.assigned_mw > 0, scans.assigned_mw, np.inf)
+        return np.minimum(scheduled_mw / SCHEDULE_MINUTES, self._response_mw_per_min)
+
     def _average_error(self, trace: Trace, edges: Edges) -> Floats:
         scans = grid.resample(trace, int(edges[0]) - SCANS * SCAN_S, int(edges[-1]), SCAN_S)
-        bounds = envelope(scans.setpoint_mw, scans.actual_mw, self._response_mw_per_min, self._seed)
+        bounds = envelope(scans.setpoint_mw, scans.actual_mw, self.rates(scans), self._seed)
         self._seed = bounds.seed(-SCANS)
         return Bins.of(scans, edges).mean(bounds.error_mw, _is_obliged(scans))
+
+
+class AtResponseRate(ControlError):
+    """As the gateways of version 1 sign it: the modified signal moves at the rate offered."""
+
+    def rates(self, scans: Trace) -> Floats:
+        return np.full(len(scans), self._response_mw_per_min)
 
 
 class Performance(ControlError):
@@ -106,36 +121,64 @@ class Performance(ControlError):
         bins = Bins.of(trace, edges)
         covered = grid.is_covered(trace, grid.is_read(trace))
         assigned = covered & (trace.assigned_mw > 0)
-        instructed_mw = grid.movement(np.where(assigned, trace.setpoint_mw, np.nan))
         if self.options.storage:
             mw = bins.mean(trace.assigned_mw, covered)
+            # K is 1 while it is on control. Time off control is no regulation at all.
+            factor = grid.ratio(bins.count(grid.is_regulating(trace)), bins.count(assigned))
         else:
+            factor = self.factor(columns["index"])
             # The index already counts the time without regulation, so the schedule must not.
             mw = np.nan_to_num(bins.mean(trace.assigned_mw, assigned))
         return {
-            "score": np.where(mw > 0, self.factor(columns["index"]), np.nan),
-            "mileage": bins.total(instructed_mw, _is_obliged(trace)),
+            "score": np.where(mw > 0, factor, np.nan),
+            "mileage": self._instructed_mw(trace, edges),
             "mw": mw,
             **columns,
         }
 
+    def _instructed_mw(self, trace: Trace, edges: Edges) -> Floats:
+        """The movement of the setpoint about the basepoint, whose own ramp is not movement."""
+        samples = grid.resample(trace, int(edges[0]) - _MOVEMENT_S, int(edges[-1]), _MOVEMENT_S)
+        assigned = grid.is_read(samples) & (samples.assigned_mw > 0)
+        setpoint_mw = np.where(assigned, samples.setpoint_mw, np.nan)
+        whole_mw = grid.movement(setpoint_mw)
+        own_mw = grid.movement(setpoint_mw - samples.basepoint_mw)
+        # A new basepoint that the setpoint has yet to ramp to has moved nothing.
+        fastest_mw = self._response_mw_per_min * max(trace.period_s, _MOVEMENT_S) / 30
+        ramping = grid.movement(samples.basepoint_mw) <= fastest_mw
+        moved_mw = np.where(ramping, own_mw, np.fmin(own_mw, whole_mw))
+        return Bins.of(samples, edges).total(moved_mw, _is_obliged(samples))
+
     def factor(self, index: Floats) -> Floats:
-        if self.options.storage:
-            return np.ones(len(index))
         return payment_factor(index, float(self.options.payment_scaling_factor or 0))
 
 
 class Output(Performance):
     """Adds what only a settlement needs: the mean levels, pickups, and K without any error."""
 
+    without_readings = ("scheduled_mw", "scheduled_share", "pickup_share")
+
     def columns(self, trace: Trace, edges: Edges) -> Columns:
         columns = super().columns(trace, edges)
         bins = Bins.of(trace, edges)
         covered = grid.is_covered(trace, grid.is_read(trace))
-        regulating = grid.is_regulating(trace)
-        pickup = np.zeros(len(trace)) if trace.pickup is None else trace.pickup.astype(np.float64)
+        pickup = np.zeros(len(trace), np.bool_) if trace.pickup is None else trace.pickup
+        # No regulation is bought during a pickup.
+        called, regulating = (grid.is_regulating(trace) & flags for flags in (pickup, ~pickup))
+        apart = covered & ~grid.is_regulating(trace)
+        deviation_mw = trace.actual_mw - trace.basepoint_mw
+        deviation_mw = np.where(pickup, np.maximum(0, -deviation_mw), np.abs(deviation_mw))
+        scheduled = trace.assigned_mw >= 0
+        scheduled_mw = bins.mean(trace.assigned_mw, scheduled)
+        if not self.options.storage:
+            scheduled_mw = np.fmax(
+                scheduled_mw, bins.mean(trace.assigned_mw, trace.assigned_mw > 0)
+            )
         # Time without an assignment is no fault of the unit's; time off control is.
         assigned_share = bins.mean((trace.assigned_mw > 0).astype(np.float64), covered)
+        best_factor = self.factor(np.minimum(1, (1 + GRACE) * assigned_share))
+        # Storage's MW already counts the time without an assignment.
+        index_share = assigned_share if self.options.storage else np.ones_like(assigned_share)
 
         def level(mw: Floats) -> Floats:
             """While regulating; or over an interval without regulation."""
@@ -143,8 +186,16 @@ class Output(Performance):
 
         return {
             **columns,
-            "best_factor": self.factor(np.minimum(1, (1 + GRACE) * assigned_share)),
-            "pickup_share": bins.mean(pickup, covered),
+            "best_factor": np.ones_like(best_factor) if self.options.storage else best_factor,
+            "measured_factor": self.factor(grid.ratio(columns["index"], index_share)),
+            "scheduled_mw": scheduled_mw,
+            "scheduled_share": bins.share(scheduled),
+            "basepoint_share": bins.share(~np.isnan(trace.basepoint_mw)),
+            "pickup_share": bins.mean(pickup.astype(np.float64), covered | scheduled),
+            "called_share": grid.ratio(bins.count(called), bins.count(covered)),
+            "called_mw": bins.mean(trace.actual_mw, called),
+            "apart_share": grid.ratio(bins.count(apart), bins.count(covered)),
+            "deviation_mw": bins.mean(deviation_mw, apart),
             "rtd_mw": level(trace.basepoint_mw),
             "agc_mw": level(trace.setpoint_mw),
             "actual_mw": level(trace.actual_mw),

@@ -1,10 +1,13 @@
 """PJM's performance scores and mileage."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from setwatt_host.markets import grid
 from setwatt_host.markets.grid import Bins, Columns, Edges
 from setwatt_host.markets.measure import Figures, Measure
+from setwatt_host.markets.options import Options
 from setwatt_host.markets.pjm.correlation import MARK_S, PPM, SPAN, accuracy_and_delay, window_sums
 from setwatt_host.markets.results import Remark
 from setwatt_host.trace import Floats, Trace
@@ -36,15 +39,26 @@ def _per_reading(trace: Trace, edges: Edges) -> Columns:
 
 
 class _Marks:
-    """Signal and response every 10 s. Both are NaN at a mark where either is."""
+    """Signal and response every 10 s. Both are NaN at a mark where either is, or off control."""
 
     def __init__(self, trace: Trace, edges: Edges, after_s: int) -> None:
         marks = grid.resample(trace, int(edges[0]), int(edges[-1]) + after_s, MARK_S)
         self.bins = Bins.of(marks, edges)
         signal, response = share_ppm(marks.setpoint_mw, marks), share_ppm(marks.actual_mw, marks)
-        self.good = ~np.isnan(signal + response)
+        read = ~np.isnan(signal + response)
+        self.good = read & grid.is_regulating(marks)
+        self.control_share = grid.ratio(self.bins.count(self.good), self.bins.count(read))
         self.signal = np.where(self.good, signal, np.nan)
         self.response = np.where(self.good, response, np.nan)
+
+    def scores(self, on_control: Floats) -> Columns:
+        """From the score of the time on control. The rest of the time scores 0."""
+        share = self.control_share
+        return {
+            "score": np.where(share == 0, 0, on_control * share),
+            "on_control_score": on_control,
+            "control_share": share,
+        }
 
     def errors(self) -> tuple[Floats, Floats, Floats]:
         """For each interval: the marks that count, their summed error, their summed |signal|."""
@@ -55,7 +69,12 @@ class _Marks:
         return bins.count(counted), bins.total(error), bins.total(np.abs(signal), counted)
 
 
-class Score2015(Measure):
+class _Score(Measure):
+    def remarks(self, figures: Figures) -> list[Remark]:
+        return [] if figures["control_share"] in (None, 1) else [Remark.OFF_CONTROL]
+
+
+class Score2015(_Score):
     """(accuracy + delay + precision) ÷ 3, by the hour."""
 
     interval_s = grid.HOUR_S
@@ -75,7 +94,7 @@ class Score2015(Measure):
         count, error, signal = marks.errors()
         precision = np.where(count > 0, grid.shortfall_score(error, signal), np.nan)
         return {
-            "score": (accuracy + delay + precision) / 3,
+            **marks.scores((accuracy + delay + precision) / 3),
             "accuracy": accuracy,
             "delay": delay,
             "precision": precision,
@@ -84,6 +103,8 @@ class Score2015(Measure):
         }
 
     def remarks(self, figures: Figures) -> list[Remark]:
+        if off_control := super().remarks(figures):
+            return off_control
         windows_s = (figures["windows"] or 0) * MARK_S
         # A trace that begins a few seconds into the hour lacks the first window, and no other.
         if figures["score"] is None or windows_s >= self.interval_s - MARK_S:
@@ -94,7 +115,7 @@ class Score2015(Measure):
         return [Remark.FEW_WINDOWS] if 2 * windows_s < known_share * self.interval_s else []
 
 
-class Score2025(Measure):
+class Score2025(_Score):
     """1 − mean error ÷ (0.5 × mean |signal| + 0.5), by the half hour."""
 
     interval_s = HALF_HOUR_S
@@ -106,23 +127,56 @@ class Score2025(Measure):
         count, error, signal = marks.errors()
         score = grid.shortfall_score(error, 0.5 * signal + 0.5 * PPM * count)
         return {
-            "score": np.where(count > 0, score, np.nan),
+            **marks.scores(np.where(count > 0, score, np.nan)),
             "marks": count,
             **_per_reading(trace, edges),
         }
 
 
-class FiveMinutes2025(Measure):
-    """Each five minutes' own MW and coverage, with the score of its half hour."""
+class _Paid(Measure):
+    """A paid interval's own MW, coverage and time on control, with the score that covers it."""
 
+    scored: ClassVar[type[Measure]]
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self._scored = self.scored(options)
+
+    def columns(self, trace: Trace, edges: Edges) -> Columns:
+        longer = grid.regular_edges(int(edges[0]), int(edges[-1]), self.scored.interval_s)
+        rows = (edges[:-1] - longer[0]) // self.scored.interval_s
+        scored = {name: each[rows] for name, each in self._scored.columns(trace, longer).items()}
+        columns = {f"scored_{name}": each for name, each in scored.items()}
+        if self.interval_s == self.scored.interval_s:
+            return columns | scored
+        marks = _Marks(trace, edges, 0)
+        # A few seconds of readings may hold no mark; they go by the longer interval.
+        unmarked = np.isnan(marks.control_share)
+        marks.control_share[unmarked] = scored["control_share"][unmarked]
+        return columns | marks.scores(scored["on_control_score"]) | _per_reading(trace, edges)
+
+    def remarks(self, figures: Figures) -> list[Remark]:
+        scored = {n.removeprefix("scored_"): v for n, v in figures.items() if "scored_" in n}
+        remarks: list[Remark] = [r for r in self._scored.remarks(scored) if r != Remark.OFF_CONTROL]
+        return remarks if figures["control_share"] in (None, 1) else [Remark.OFF_CONTROL]
+
+
+class Hours2015(_Paid):
+    scored = Score2015
+    interval_s = grid.HOUR_S
+    before_s = 0
+    after_s = Score2015.after_s
+
+
+class FiveMinutes2018(_Paid):
+    scored = Score2015
+    interval_s = grid.FIVE_MINUTES_S
+    before_s = grid.HOUR_S
+    after_s = grid.HOUR_S + Score2015.after_s
+
+
+class FiveMinutes2025(_Paid):
+    scored = Score2025
     interval_s = grid.FIVE_MINUTES_S
     before_s = HALF_HOUR_S
     after_s = HALF_HOUR_S + MARK_S
-
-    def columns(self, trace: Trace, edges: Edges) -> Columns:
-        halves = grid.regular_edges(int(edges[0]), int(edges[-1]), HALF_HOUR_S)
-        scores = Score2025(self.options).columns(trace, halves)["score"]
-        return {
-            "score": scores[(edges[:-1] - halves[0]) // HALF_HOUR_S],
-            **_per_reading(trace, edges),
-        }

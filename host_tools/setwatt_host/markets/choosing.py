@@ -1,0 +1,109 @@
+"""Which rule set, under which of the unit's terms, applies to each stretch of a trace."""
+
+from collections.abc import Iterator, Sequence
+from pkgutil import resolve_name
+from typing import NamedTuple
+
+import numpy as np
+
+from setwatt import rule_sets
+from setwatt_host.errors import InputError
+from setwatt_host.markets.clock import hour_of
+from setwatt_host.markets.grid import HOUR_S
+from setwatt_host.markets.ledger import Ledger
+from setwatt_host.trace import Terms, TraceSource
+
+RULE_SETS: dict[str, type[Ledger]] = {}
+# The rule sets of each service, oldest first, as the table has them.
+SERVICES: dict[str, list[type[Ledger]]] = {}
+for _name, (_path, *_) in rule_sets.RULE_SETS.items():
+    _rules = RULE_SETS[_name] = resolve_name(f"{__package__}.{_path}")
+    _rules.name = _name
+    SERVICES.setdefault(_rules.service or _name, []).append(_rules)
+# What each name that a user may give stands for.
+CHOICES = SERVICES | {name: [rules] for name, rules in RULE_SETS.items()}
+
+# A name, several with commas between, or a list of them. None is what the gateway signed.
+Names = str | Sequence[str] | None
+
+
+class Stretch(NamedTuple):
+    rules: type[Ledger]
+    terms: Terms | None
+    start_s: int
+    end_s: int
+
+    @property
+    def out_of_force(self) -> str:
+        rules, dates = self.rules, self.rules.in_force
+        first_s, last_s = dates.span_s(rules.zone)
+        if first_s <= self.start_s and self.end_s <= last_s:
+            return ""
+        partly = "all of " if self.start_s < last_s and first_s < self.end_s else ""
+        words = [
+            f"Not in force on {partly}these dates: {rules.name} applies {dates} ({dates.evidence})."
+        ]
+        words.append(dates.before if self.start_s < first_s else dates.afterwards)
+        service = SERVICES[rules.service or rules.name]
+        picks = [pick.name for pick, _, _ in _by_date(service, self.start_s, self.end_s)]
+        if picks != [rules.name]:
+            words.append(f"--rules {rules.service} picks by date: {', then '.join(picks)}.")
+        return " ".join(filter(None, words))
+
+
+def chosen_names(names: Names) -> list[str]:
+    """Each name once. Raises InputError unless they are one ISO's different services."""
+    text = names if isinstance(names, str) else ",".join(names or ())
+    listed = list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
+    services: dict[str, str] = {}
+    for name in listed:
+        if name not in CHOICES:
+            raise InputError(f"{name!r} is no rule set. Give --rules one of: {', '.join(CHOICES)}.")
+        if name.partition("-")[0] != listed[0].partition("-")[0]:
+            raise InputError(f"{listed[0]} and {name} are rules of two ISOs. Give one ISO's.")
+        service = CHOICES[name][0].service or name
+        if services.setdefault(service, name) != name:
+            raise InputError(
+                f"{services[service]} and {name} would pay for the same service twice. "
+                f"Give one of them, or --rules {service} to pick by date."
+            )
+    return listed
+
+
+def stretches(name: str | None, source: TraceSource, start_s: int, end_s: int) -> list[Stretch]:
+    found = []
+    for terms, since_s, until_s in _by_terms(source, start_s, end_s):
+        named = name or (terms.rules if terms else None)
+        if named is None:
+            raise InputError(
+                f"The trace does not name its rules. Give --rules one of: {', '.join(CHOICES)}."
+            )
+        for rules, *span in _by_date(CHOICES[chosen_names(named)[0]], since_s, until_s):
+            found.append(Stretch(rules, terms, *span))
+    return found
+
+
+def _by_date(
+    candidates: Sequence[type[Ledger]], start_s: int, end_s: int
+) -> Iterator[tuple[type[Ledger], int, int]]:
+    """Days that no rule set covers go to the next one, or else to the latest."""
+    for rules in candidates:
+        last_s = end_s if rules is candidates[-1] else rules.in_force.span_s(rules.zone)[1]
+        if start_s < (until_s := int(min(end_s, last_s))):
+            yield rules, start_s, until_s
+            start_s = until_s
+
+
+def _by_terms(
+    source: TraceSource, start_s: int, end_s: int
+) -> Iterator[tuple[Terms | None, int, int]]:
+    """An hour goes by the terms signed at its end; one without readings, by the hour before."""
+    terms = None
+    for hour_s in range(hour_of(start_s)[0], end_s, HOUR_S) if source.terms else ():
+        hour = source.window(hour_s, hour_s + HOUR_S)
+        if hour.terms not in (terms, None) and not np.isnan(hour.assigned_mw).all():
+            if terms:
+                yield terms, start_s, hour_s
+                start_s = hour_s
+            terms = hour.terms
+    yield terms or source.terms, start_s, end_s
