@@ -108,6 +108,7 @@ class ModbusSettings(TypedDict):
     poll_ms: int
     timeout_ms: int
     pause_ms: int
+    connect_pause_ms: int
     max_gap: int
     write_deadband_kw: int
     refresh_ms: int

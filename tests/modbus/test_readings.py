@@ -30,6 +30,7 @@ def test_a_code_for_no_value_or_an_impossible_value_is_no_reading(rig):
     for name, address, words, cause in (
         ("actual", 0, [0xFFFF], "reads FFFF, a code for no value"),
         ("actual", 0, [9999], "reads 270F, a code for no value"),
+        ("actual", 0, [30_000], "reads 300.000 MW, outside -40.000 MW to 200.000 MW"),
         ("frequency", 1, registers(59.5), "reads 426E 0000, a code for no value"),
         ("frequency", 1, registers(600.0), "reads 600.000 Hz, outside 45.000 Hz to 65.000 Hz"),
         ("high_limit", 3, [0x8000], "reads 8000, a code for no value"),

@@ -66,7 +66,8 @@ class TimeClient:
             self._gateway.journal.alarm("ntp_down", "", detail % (self._status.address, reason))
 
     async def _ask(self) -> int:
-        family, address = await runtime.resolve(*self._server)
+        addresses = await runtime.resolve(*self._server)
+        family, address = addresses[self._status.counters.get("failures", 0) % len(addresses)]
         sock = socket.socket(family, socket.SOCK_DGRAM)
         stream = Stream(runtime.socket_port(sock), self._status.address)
         try:

@@ -22,11 +22,11 @@ READ_FUNCTIONS = {TABLES[function]: function for function in range(1, 5)}
 # Section 7. Each meaning comes with what to check.
 _EXCEPTIONS = {
     1: "illegal function; check the point's table and function",
-    2: "illegal data address; check the table and address, which counts from 0",
-    3: "illegal data value; check the point's type, scale and order",
-    4: "device failure; look at the device's own diagnostics",
-    5: "acknowledge; the device needs more time",
-    6: "device busy; poll it less often",
+    2: "illegal data address; check the table and address, which counts from 0, and max_gap",
+    3: "illegal data value; check the point's type, scale and order, max_gap, and remote mode",
+    4: "device failure; check that it is in remote, and look at its own diagnostics",
+    5: "acknowledge; the device needs more time, so raise poll_ms or pause_ms",
+    6: "device busy; raise poll_ms or pause_ms",
     8: "memory parity error; look at the device's own diagnostics",
     10: "gateway path unavailable; check the Modbus gateway's routes",
     11: "gateway target silent; check the device number and the line behind the gateway",
@@ -71,23 +71,29 @@ def _check_span(address: int, count: int, most: int) -> None:
         raise ValueError("one request cannot cover %d items from address %d" % (count, address))
 
 
-def reply_shape(request: bytes) -> "tuple[bytes, int]":
-    """How the normal reply to `request` starts, and its whole length."""
+def reply_length(request: bytes) -> int:
     if request[0] > READ_INPUT:
-        return request[:5], 5
+        return 5
     count = request[3] << 8 | request[4]
-    size = (count + 7) // 8 if request[0] <= READ_DISCRETE else 2 * count
-    return bytes((request[0], size)), 2 + size
+    return 2 + ((count + 7) // 8 if request[0] <= READ_DISCRETE else 2 * count)
+
+
+def reply_start(request: bytes) -> bytes:
+    """How the normal reply starts. With that, its length is fixed too."""
+    is_write = request[0] > READ_INPUT
+    return request[:5] if is_write else bytes((request[0], reply_length(request) - 2))
 
 
 def reply_data(request: bytes, reply: bytes) -> bytes:
     """What a read returned; nothing for a write. Raises ModbusError."""
     if len(reply) == 2 and reply[0] == request[0] | EXCEPTION:
         raise ModbusError(exception_words(reply[1]), reply[1])
-    start, length = reply_shape(request)
-    if len(reply) != length or not reply.startswith(start):
-        raise ModbusError("a reply that does not match its request; is this a Modbus device?")
-    return reply[len(start) :]
+    if len(reply) == reply_length(request) and reply[0] == request[0]:
+        if request[0] <= READ_INPUT and reply[1] == len(reply) - 2:
+            return reply[2:]
+        if request[0] > READ_INPUT and request.startswith(reply):
+            return b""
+    raise ModbusError("a reply that does not match its request; check for a second master")
 
 
 def describe_request(request: bytes) -> str:

@@ -16,8 +16,8 @@ _POLL_MS = 10
 _pending: "dict[tuple[str, int], list[Any]]" = {}
 
 
-async def resolve(host: str, port: int, timeout_ms: int = 10_000) -> "tuple[int, Any]":
-    """The address family and socket address of `host`. Raises OSError."""
+async def resolve(host: str, port: int, timeout_ms: int = 10_000) -> "list[tuple[int, Any]]":
+    """Each address family and socket address of `host`, IPv4 first. Raises OSError."""
     outcome = _pending.get((host, port), [])
     if _is_ipv4_address(host):
         _look_up(host, port, outcome)
@@ -34,8 +34,9 @@ async def resolve(host: str, port: int, timeout_ms: int = 10_000) -> "tuple[int,
     _pending.pop((host, port), None)
     if not outcome[0]:
         raise OSError("the name %s is not known to DNS" % host)
-    found = min(outcome[0], key=lambda entry: entry[0] != socket.AF_INET)
-    return found[0], found[4]
+    found = [(entry[0], entry[4]) for entry in outcome[0]]
+    ipv4 = [each for each in found if each[0] == socket.AF_INET]
+    return ipv4 + [each for each in found if each not in ipv4]
 
 
 def _is_ipv4_address(host: str) -> bool:

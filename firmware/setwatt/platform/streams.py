@@ -72,13 +72,13 @@ class Stream:
 
     async def write(self, data: "bytes | bytearray", timeout_ms: int = 5000) -> None:
         """Hand all of `data` to the operating system, or raise."""
-        deadline_ms = runtime.wire_ms() + timeout_ms
-        rest = memoryview(data)
-        while True:
-            rest = rest[self._port.send(rest) or 0 :]
-            if not len(rest):
-                return
+        rest: "Any" = data
+        sent = self._port.send(rest) or 0
+        deadline_ms = runtime.wire_ms() + timeout_ms if sent < len(rest) else 0
+        while sent < len(rest):
             await self._wait_until(deadline_ms, True, "the other end has stopped reading")
+            rest = memoryview(rest)[sent:]
+            sent = self._port.send(rest) or 0
 
     def interrupt(self) -> None:
         """Make the present or next `read` return at once."""
@@ -135,26 +135,37 @@ def open_serial(settings: "Line") -> Stream:
 async def connect(
     host: str, port: int, tls: "Tls | None" = None, timeout_ms: int = 10_000
 ) -> Stream:
-    """Dial out. `tls` has the paths `ca`, `cert` and `key`, and may have a `server_name`."""
-    family, address = await runtime.resolve(host, port, timeout_ms)
-    sock = socket.socket(family, socket.SOCK_STREAM)
-    stream = _socket_stream(sock, "%s:%d" % (host, port))
-    try:
+    """Dial each of the host's addresses in turn, each for up to `timeout_ms`."""
+    reasons: "list[str]" = []
+    for family, address in await runtime.resolve(host, port, timeout_ms):
+        stream = None
         try:
-            sock.connect(address)
-        except OSError as error:
-            if error.errno != errno.EINPROGRESS:
+            sock = socket.socket(family, socket.SOCK_STREAM)
+            stream = _socket_stream(sock, "%s:%d" % (host, port))
+            await _dial(stream, sock, address, timeout_ms)
+            if tls:
+                await stream.secure(tls, tls.get("server_name") or host)
+            return stream
+        except BaseException as error:
+            if stream:
+                stream.close()
+            if not isinstance(error, OSError):
                 raise
-        await stream._wait_until(runtime.wire_ms() + timeout_ms, True, "no answer")
-        failure = runtime.connect_error(sock)
-        if failure:
-            raise OSError(failure)
-        if tls:
-            await stream.secure(tls, tls.get("server_name") or host)
-    except BaseException:
-        stream.close()
-        raise
-    return stream
+            if describe(error) not in reasons:
+                reasons.append(describe(error))
+    raise OSError(", or ".join(reasons))
+
+
+async def _dial(stream: Stream, sock: "Any", address: "Any", timeout_ms: int) -> None:
+    try:
+        sock.connect(address)
+    except OSError as error:
+        if error.errno != errno.EINPROGRESS:
+            raise
+    await stream._wait_until(runtime.wire_ms() + timeout_ms, True, "no answer")
+    failure = runtime.connect_error(sock)
+    if failure:
+        raise OSError(failure)
 
 
 def _socket_stream(sock: "Any", peer: str) -> Stream:

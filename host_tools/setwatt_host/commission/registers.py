@@ -43,6 +43,7 @@ class RegisterReader:
 
     def __enter__(self) -> Self:
         self._client = self._dial() if self._section.tcp else self._open_port()
+        time.sleep(self._section.connect_pause_ms / 1000)
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -12,7 +12,7 @@ from setwatt_host.site.fields import MAX_MW, HostAndPort, SerialKeys, thousandth
 from setwatt_host.site.modbus_points import WIDEST_KW, WRITTEN, PointsSection
 
 _SERIAL_KEYS = ("baud", "parity", "stop_bits", "rs485")
-_BUS_KEYS = (*_SERIAL_KEYS, "framing", "pause_ms")
+_BUS_KEYS = (*_SERIAL_KEYS, "framing", "pause_ms", "connect_pause_ms")
 
 
 class ModbusSection(SerialKeys):
@@ -23,6 +23,7 @@ class ModbusSection(SerialKeys):
     poll_ms: Literal[100, 200, 250, 500, 1000, 2000] = 1000  # each divides the 2 s of a reading
     timeout_ms: int = Field(500, ge=20, le=5000)
     pause_ms: int = Field(0, ge=0, le=1000)
+    connect_pause_ms: int = Field(0, ge=0, le=10_000)
     max_gap: int = Field(0, ge=0, le=120)
     stale_seconds: float | None = Field(None, gt=0, le=60)
     write_deadband_mw: float | None = Field(None, ge=0, le=MAX_MW)
@@ -73,7 +74,7 @@ class ModbusSection(SerialKeys):
         """How old a reading may be and still count as fresh."""
         if self.stale_seconds:
             return thousandths(self.stale_seconds)
-        return 2 * self.poll_ms + 3 * self.timeout_ms
+        return 2 * self.poll_ms + 3 * self.timeout_ms + self.connect_pause_ms
 
     def check_unit(self, low_mw: float, high_mw: float, deadband_mw: float) -> None:
         """Raise ValueError unless a unit with these limits and deadband can be driven."""
@@ -98,7 +99,7 @@ class ModbusSection(SerialKeys):
                 "lower it"
             )
 
-    def compile(self, deadband_mw: float, limits_kw: tuple[int, int] = WIDEST_KW) -> ModbusSettings:
+    def compile(self, deadband_mw: float, limits_kw: tuple[int, int]) -> ModbusSettings:
         line = self.serial_line()
         write_deadband_mw = self.write_deadband_mw
         if write_deadband_mw is None:
@@ -107,6 +108,7 @@ class ModbusSection(SerialKeys):
             "poll_ms": self.poll_ms,
             "timeout_ms": self.timeout_ms,
             "pause_ms": self.pause_ms,
+            "connect_pause_ms": self.connect_pause_ms,
             "max_gap": self.max_gap,
             "tcp": self.tcp,
             "line": line and line | {"rs485": self.rs485},

@@ -13,7 +13,7 @@ from setwatt_host.site.console import ConsoleSection
 from setwatt_host.site.control import ControlKeys
 from setwatt_host.site.dnp3 import Dnp3Section
 from setwatt_host.site.dnp3_points import ServedUnit
-from setwatt_host.site.fields import Name, Place, Section, SitePath
+from setwatt_host.site.fields import Name, Place, Section, SitePath, thousandths
 from setwatt_host.site.modbus import ModbusSection, check_buses
 from setwatt_host.site.mqtt import MqttSection
 
@@ -65,11 +65,12 @@ class UnitSection(ControlKeys):
         return ServedUnit(self.id, rating_mw, list(self.modbus.points.mapped()))
 
     def compile(self) -> UnitSettings:
+        limits_kw = thousandths(self.low_mw), thousandths(self.high_mw)
         return {
             "id": self.id,
             "terms": self.market_terms(self.rules),
             "control": self.control_settings(),
-            "modbus": self.modbus.compile(self.deadband_mw),
+            "modbus": self.modbus.compile(self.deadband_mw, limits_kw),
             "measured": self.modbus.measured(),
             "recorded": [name for name in self.modbus.points.mapped() if name in FURTHER_FIELDS],
             "stale_ms": self.modbus.stale_ms(),

@@ -73,12 +73,46 @@ def test_a_device_that_refuses_every_fence_still_recovers_at_once():
     assert framer.feed(framed(REPLY)) == REPLY
 
 
-def test_a_device_that_ignores_fences_is_asked_plainly_in_the_end():
-    framer, fences = asked(), 0
-    while fence := framer.fence(1, READ):
-        framer.frame(1, fence)
-        fences += 1
-    assert fences == rtu.MAX_OWED + 1
+def test_a_request_whose_reply_is_like_none_that_is_owed_needs_no_fence_and_is_one():
+    framer = asked()
+    assert framer.fence(1, WRITE) is None
+    framer.frame(1, WRITE)
+    assert framer.feed(framed(REPLY) + framed(WRITE)) == WRITE
+    assert framer.fence(1, READ) is None
+
+
+def test_a_read_that_the_device_has_answered_is_the_first_choice_of_fence():
+    framer = asked()
+    framer.feed(framed(REPLY))
+    framer.frame(1, WRITE)
+    assert framer.fence(1, WRITE) == READ
+
+
+def test_a_device_that_ignores_a_made_up_fence_gets_the_request_itself_as_the_next():
+    framer = asked()
+    framer.frame(1, framer.fence(1, READ))
+    assert framer.fence(1, READ) == READ
+    framer.frame(1, READ)
+    assert framer.feed(framed(REPLY)) is None and framer.is_in_doubt
+    framer.end_doubt()
+    assert framer.fence(1, READ) is None
+
+
+def test_a_device_that_refuses_everything_after_an_outage_is_not_fenced_for_ever():
+    framer = asked()
+    for _ in range(20):
+        framer.frame(1, framer.fence(1, READ))
+    for _ in range(rtu.MAX_OWED + 2):
+        if fence := framer.fence(1, READ):
+            framer.frame(1, fence)
+            assert framer.feed(framed(h("8306"))) == h("8306")
+    assert fence is None
+
+
+def test_an_echo_alone_is_not_blamed_on_the_baud_rate():
+    framer = RtuFramer()
+    framer.feed(framer.frame(1, READ))
+    assert framer.why_no_reply() == ""
 
 
 def test_an_adapters_echo_is_not_taken_for_the_reply_to_a_write():

@@ -11,7 +11,8 @@ class StuckResolver:
 
     AF_INET, SOCK_STREAM = socket.AF_INET, socket.SOCK_STREAM
 
-    def __init__(self):
+    def __init__(self, addresses=("127.0.0.1",)):
+        self._addresses = addresses
         self.asked = []
         self._stuck = True
 
@@ -22,7 +23,8 @@ class StuckResolver:
                 time.sleep(0.02)
             if host != "plant.invalid":
                 raise UnicodeError(host) if ".." in host else OSError(-2)
-        return socket.getaddrinfo("127.0.0.1", *others)
+        addresses = self._addresses if host == "plant.invalid" else (host,)
+        return [socket.getaddrinfo(address, *others)[0] for address in addresses]
 
     def release(self):
         self._stuck = False

@@ -1,5 +1,6 @@
 """Shares one wire among the jobs of its units, so that no device can starve another."""
 
+from setwatt.links.advice import is_hang_up, with_advice
 from setwatt.links.modbus.jobs import Job
 from setwatt.links.modbus.silence import Silence
 from setwatt.links.modbus.wire import NoReply, Wire
@@ -20,7 +21,8 @@ class Bus:
         self._wire = wire
         self._clock = clock
         self._timer = clock.timer()
-        self._rushed: "set[Job]" = set()  # the setpoints written since any other job ran
+        self._rushed: "list[Job]" = []  # the setpoints written since any other job ran
+        self._soonest_ms = 0  # when a job will be due, while none is
 
     def add(self, job: Job) -> None:
         self.jobs.append(job)
@@ -34,39 +36,44 @@ class Bus:
 
     def lead_ms(self) -> int:
         """How long before a reading the polls must start, to be over just in time."""
-        took_ms = [job.poll_took_ms for job in self.jobs]
-        return _LEAD_MARGIN_MS + sum(took_ms) + max(took_ms)  # a setpoint may push in
+        all_ms = longest_ms = 0
+        for job in self.jobs:
+            all_ms += job.poll_took_ms
+            longest_ms = max(longest_ms, job.poll_took_ms)
+        return _LEAD_MARGIN_MS + all_ms + longest_ms  # a setpoint may push in
 
     async def run(self) -> None:
         try:
             while True:
-                job, due_ms = self._next_job()
-                if job and job.is_urgent:
-                    self._rushed.add(job)
-                else:
-                    self._rushed.clear()
+                job = self._next_job()
+                if not (job and job.is_urgent):
+                    while self._rushed:  # clear() would give up the list's memory
+                        self._rushed.pop()
+                elif job not in self._rushed:
+                    self._rushed.append(job)
                 if job:
                     await self._attempt(job)
                 else:
-                    await self._timer.sleep_until(due_ms)
+                    await self._timer.sleep_until(self._soonest_ms)
         finally:
             self._wire.close()
             self.status.up = False
 
-    def _next_job(self) -> "tuple[Job | None, int]":
-        """The job to run now; or else None, and when one will be due."""
+    def _next_job(self) -> "Job | None":
         now_ms = self._clock.now_ms()
-        soonest_ms = now_ms + _IDLE_MS
-        best, best_rank = None, (_DOUBTFUL + 1, 0)
+        self._soonest_ms = now_ms + _IDLE_MS
+        best, best_rank, best_ms = None, _DOUBTFUL + 1, 0
         for job in self.jobs:
             if job.due_ms is None:
                 continue
             rested_ms = max(job.silence.rest_until_ms, self.silences[job.device].rest_until_ms)
             due_ms = max(job.due_ms, rested_ms)
-            soonest_ms = min(soonest_ms, due_ms)
-            if due_ms <= now_ms and (rank := (self._rank(job), job.due_ms)) < best_rank:
-                best, best_rank = job, rank
-        return best, soonest_ms
+            self._soonest_ms = min(self._soonest_ms, due_ms)
+            if due_ms <= now_ms:
+                rank = self._rank(job)
+                if rank < best_rank or (rank == best_rank and job.due_ms < best_ms):
+                    best, best_rank, best_ms = job, rank, job.due_ms
+        return best
 
     def _rank(self, job: Job) -> int:
         if self.silences[job.device].count or job.silence.is_lasting:
@@ -77,27 +84,62 @@ class Bus:
     async def _attempt(self, job: Job) -> None:
         silence = self.silences[job.device]
         had_trouble = silence.count or job.silence.count or job.refusals
+        wire = self._wire
+        was_open = wire.is_open
         try:
-            await self._transact_with_redial(job)
+            if not was_open:
+                await wire.open(job.timeout_ms)
+                for each in self.jobs:
+                    each.suspect_restart()
+            while True:
+                await wire.settle(job.timeout_ms)
+                # Asked for at the last moment, so that a setpoint is never an outdated one.
+                request = job.request()
+                if request is None:
+                    job.due_ms = None
+                    break
+                fence = wire.framer.fence(job.device, request)
+                started_ms = self._clock.now_ms()
+                reply = await wire.exchange(job.device, fence or request, job.timeout_ms)
+                if not fence:
+                    self._finish(job, pdu.reply_data(request, reply), started_ms)
+                    break
         except pdu.ModbusError as error:
-            if error.code in pdu.GATEWAY_EXCEPTIONS:
-                self._note_silence(job, "exceptions", str(error))
-            else:
-                self._note_answer(job)
-                job.note_refusal(str(error))
-                self.status.error("exceptions", "device %d: %s" % (job.device, error))
+            self._note_refusal(job, error)
         except NoReply as error:
             self._note_silence(job, "timeouts", str(error))
         except OSError as error:
-            self._wire.close()
-            cause = "%s (%s)" % (describe(error), self.status.address)
-            self._note_silence(job, "port_errors", cause + "; check the address and the cable")
+            wire.close()
+            if was_open:  # many servers drop an idle connection: no fault, if a new one works
+                self.status.count("reconnects")
+                return
+            self._note_silence(job, "port_errors", self._explain(describe(error)))
         has_failed = silence.count or job.refusals
         if had_trouble or has_failed:
             for each in self._jobs_of(job.device):
                 if has_failed:
                     each.suspect_restart()
                 each.review()
+
+    def _finish(self, job: Job, data: bytes, started_ms: int) -> None:
+        self._note_answer(job)
+        job.refusals = 0
+        job.finish(data, self._clock.now_ms() - started_ms)
+
+    def _note_refusal(self, job: Job, error: pdu.ModbusError) -> None:
+        if error.code in pdu.GATEWAY_EXCEPTIONS:
+            self._note_silence(job, "exceptions", str(error))
+            return
+        if not error.code:
+            self._wire.close()  # a server that answers another request is out of step
+        self._note_answer(job)
+        job.note_refusal(str(error))
+        self.status.error("exceptions", "device %d: %s" % (job.device, error))
+
+    def _explain(self, reason: str) -> str:
+        if is_hang_up(reason):
+            reason += "; check how many masters it allows, and which, or set connect_pause_ms"
+        return "%s (%s)" % (with_advice(reason), self.status.address)
 
     def _jobs_of(self, device: int) -> "list[Job]":
         return [job for job in self.jobs if job.device == device]
@@ -118,40 +160,9 @@ class Bus:
 
     def _note_answer(self, job: Job) -> None:
         silence = self.silences[job.device]
-        for each in self._jobs_of(job.device) if silence.is_lasting else (job,):
-            each.silence.end()
+        if silence.is_lasting:
+            for each in self._jobs_of(job.device):
+                each.silence.end()
+        job.silence.end()
         silence.end()
         self.status.up = True
-
-    async def _transact_with_redial(self, job: Job) -> None:
-        if self._wire.is_open:
-            try:
-                await self._transact(job)
-                return
-            except OSError:
-                # Many servers drop an idle connection. That is no fault if a new one works.
-                self._wire.close()
-                self.status.count("reconnects")
-        await self._wire.open(job.timeout_ms)
-        for each in self.jobs:
-            each.suspect_restart()
-        await self._transact(job)
-
-    async def _transact(self, job: Job) -> None:
-        wire = self._wire
-        while True:
-            await wire.settle(job.timeout_ms)
-            # Asked for at the last moment, so that a setpoint is never an outdated one.
-            request = job.request()
-            if request is None:
-                job.due_ms = None
-                return
-            fence = wire.framer.fence(job.device, request)
-            started_ms = self._clock.now_ms()
-            reply = await wire.exchange(job.device, fence or request, job.timeout_ms)
-            if not fence:
-                break
-        data = pdu.reply_data(request, reply)
-        self._note_answer(job)
-        job.refusals = 0
-        job.finish(data, self._clock.now_ms() - started_ms)

@@ -133,7 +133,7 @@ class Poll(Job):
         """Aim to finish just before a tick of the UTC grid, on which readings are taken."""
         clock, period_ms = self.driver.clock, self.driver.settings["poll_ms"]
         lead_ms = min(self.driver.bus.lead_ms(), period_ms)
-        due_ms = clock.now_ms() + period_ms - (clock.utc_ms() + lead_ms) % period_ms
+        due_ms = clock.now_ms() + period_ms - (clock.grid_ms() + lead_ms) % period_ms
         if self.due_ms is not None and due_ms - self.due_ms < period_ms // 4:
             due_ms += period_ms  # the lead has shrunk: this poll was already the one for that tick
         self.due_ms = due_ms

@@ -1,9 +1,12 @@
 """One bus's port or connection: a request out, and its reply back in time."""
 
+import asyncio
+
 from setwatt.link_status import LinkStatus
+from setwatt.links.modbus.silence import FAILURES_FOR_FAULT
 from setwatt.modbus import pdu
 from setwatt.platform import streams
-from setwatt.platform.clock import wire_ms
+from setwatt.platform.clock import ms_since, ticks_ms, wire_ms
 from setwatt.platform.uart_timing import silence_ms, transmit_ms
 
 TYPE_CHECKING = False
@@ -12,10 +15,14 @@ if TYPE_CHECKING:
     from setwatt.modbus.tcp import TcpFramer
     from setwatt.settings import ModbusSettings
 
-_READ_BYTES = 256
+_STRAY_BYTES = 256
+_FRAMING_BYTES = 7  # the most that either framing adds
 _LEAST_CONNECT_MS = 1000
-# A TCP connection that has brought nothing for so many requests may be half open.
-_SILENCES_BEFORE_REDIAL = 3
+# A TCP connection that matches no reply to so many requests may be half open, or out of step. It is
+# one less than makes a fault, so that a new connection gets its try first.
+_MISSES_BEFORE_REDIAL = FAILURES_FOR_FAULT - 1
+_LONGEST_DOUBT_TIMEOUTS = 4  # the other devices wait meanwhile
+_MOST_BYTES_AFTER_DEADLINE = 1024
 
 
 class NoReply(Exception):
@@ -48,11 +55,15 @@ class Wire:
         self._line = settings["line"]
         self._is_rtu = settings["framing"] == "rtu"
         self._silence_ms = max(settings["pause_ms"], silence_ms(self._line) if self._line else 0)
+        self._connect_pause_ms = settings["connect_pause_ms"]
+        self.needs_quiet = self._is_rtu or bool(self._silence_ms)
+        # By device, when the first request went of those that it has left unanswered.
+        self._unanswered_ms: "dict[int, int]" = {}
         self._stream: "streams.Stream | None" = None
         # What a device owes on RTU outlasts the port: a serial server passes it to the next caller.
         self.framer = _new_framer(self._is_rtu)
         self._quiet_since_ms = 0
-        self._silences = 0
+        self._misses = 0
 
     @property
     def is_open(self) -> bool:
@@ -72,7 +83,9 @@ class Wire:
             self._stream = streams.open_serial(self._line)
         if not self._is_rtu:
             self.framer = _new_framer(is_rtu=False)
-        self._silences = 0
+        if self._connect_pause_ms:
+            await asyncio.sleep(self._connect_pause_ms / 1000)
+        self._misses = 0
         self._quiet_since_ms = wire_ms()
 
     def close(self) -> None:
@@ -85,13 +98,13 @@ class Wire:
     async def settle(self, timeout_ms: int) -> None:
         """Wait until a request may be sent, throwing away what an RTU line brings meanwhile."""
         assert self._stream
-        if not (self._is_rtu or self._silence_ms):
+        if not self.needs_quiet:
             return
         deadline_ms = wire_ms() + timeout_ms + self._silence_ms
         while True:
             # One more, because the clock's last millisecond may have only just begun.
             wait_ms = max(0, self._quiet_since_ms + self._silence_ms + 1 - wire_ms())
-            data = await self._stream.read(_READ_BYTES, wait_ms)
+            data = await self._stream.read(_STRAY_BYTES, wait_ms)
             if data:
                 self._quiet_since_ms = wire_ms()
                 if self._is_rtu:
@@ -106,40 +119,72 @@ class Wire:
                 return
 
     async def exchange(self, device: int, request: bytes, timeout_ms: int) -> bytes:
-        """The reply's PDU. Raises NoReply, or OSError if the port or connection has failed."""
-        assert self._stream
-        frame = self.framer.frame(device, request)
-        await self._stream.write(frame, timeout_ms)
-        self.status.count("requests")
-        if self.status.tracer:
-            self.status.tracer("> device %d %s" % (device, pdu.describe_request(request)))
-        if self._line:
-            timeout_ms += transmit_ms(self._line, len(frame) + pdu.reply_shape(request)[1] + 3)
-        reply, heard = await self._receive(wire_ms() + timeout_ms)
-        self._quiet_since_ms = wire_ms()
-        self._silences = 0 if heard else self._silences + 1
-        if self.status.tracer:
-            words = pdu.describe_reply(request, reply) if reply else "no reply"
-            self.status.tracer("< device %d %s" % (device, words))
-        if reply:
-            self.status.count("replies")
-            return reply
-        if self._tcp and self._silences >= _SILENCES_BEFORE_REDIAL:
-            self.close()
-        raise NoReply(self._why_no_reply(heard))
+        """The reply's PDU, which for a fence may be empty.
 
-    async def _receive(self, deadline_ms: int) -> "tuple[bytes | None, int]":
-        """The reply, if it comes, and how many bytes came."""
-        assert self._stream
-        heard = 0
-        while True:
-            # After a stall, what came in time is still read before the request is given up.
-            timeout_ms = max(0, deadline_ms - wire_ms())
-            data = await self._stream.read(_READ_BYTES, timeout_ms)
+        Raises NoReply, or OSError if the port or connection has failed.
+        """
+        stream, status = self._stream, self.status
+        assert stream
+        frame = self.framer.frame(device, request)
+        await stream.write(frame, timeout_ms)
+        status.count("requests")
+        if status.tracer:
+            status.tracer("> device %d %s" % (device, pdu.describe_request(request)))
+        size = pdu.reply_length(request) + _FRAMING_BYTES
+        if self._line:
+            timeout_ms += transmit_ms(self._line, len(frame) + size)
+        reply, heard, began = None, 0, ticks_ms()
+        while not reply:
+            left_ms = max(0, timeout_ms - ms_since(began))
+            data = await stream.read(size, left_ms)
             heard += len(data)
             reply = self._feed(data)
-            if reply or not timeout_ms:
-                return reply, heard
+            if self.framer.is_in_doubt and not reply:
+                reply = await self._outwait_doubt(device, timeout_ms)
+                break
+            # After a stall, what came in time is still read before the request is given up.
+            if not left_ms and (not data or heard > _MOST_BYTES_AFTER_DEADLINE):
+                break
+        if self.needs_quiet:
+            self._quiet_since_ms = wire_ms()
+        if status.tracer:
+            words = pdu.describe_reply(request, reply) if reply else "no reply"
+            status.tracer("< device %d %s" % (device, words))
+        if reply is None:
+            raise NoReply(self._note_miss(device, heard, ms_since(began)))
+        self._misses = 0
+        self._unanswered_ms.pop(device, None)
+        status.count("replies")
+        return reply
+
+    async def _outwait_doubt(self, device: int, timeout_ms: int) -> "bytes | None":
+        """Either the fence was answered, or an older request was, and late. In that case the
+        device's next reply will take no longer than that one did."""
+        assert self._stream
+        took_ms = wire_ms() - self._unanswered_ms.get(device, wire_ms())
+        quiet_ms = min(took_ms + timeout_ms // 2, _LONGEST_DOUBT_TIMEOUTS * timeout_ms)
+        data = await self._stream.read(_STRAY_BYTES, quiet_ms)
+        began = ticks_ms()
+        if not data:
+            self.framer.end_doubt()
+        while data and ms_since(began) <= timeout_ms:
+            reply = self._feed(data)
+            if reply:
+                return reply
+            data = await self._stream.read(_STRAY_BYTES, timeout_ms)
+        return None if self.framer.is_in_doubt else b""
+
+    def _note_miss(self, device: int, heard: int, took_ms: int) -> str:
+        """Returns the cause."""
+        self._unanswered_ms.setdefault(device, wire_ms() - took_ms)
+        self._misses += 1
+        if self._tcp and self._misses >= _MISSES_BEFORE_REDIAL:
+            self.close()
+        cause = self.framer.why_no_reply() if heard else ""
+        if not cause:
+            wiring = "the wiring, baud, parity" if self._is_rtu else "framing"
+            return "no reply; check its power, its device number, %s and timeout_ms" % wiring
+        return cause
 
     def _feed(self, data: bytes) -> "bytes | None":
         try:
@@ -150,11 +195,3 @@ class Wire:
             self.status.count("late_replies", self.framer.late_replies)
             self.framer.late_replies = 0
         return reply
-
-    def _why_no_reply(self, heard: int) -> str:
-        if not heard:
-            wiring = "the wiring, baud and parity" if self._is_rtu else "and timeout_ms"
-            return "no reply; check its power, its device number, " + wiring
-        if self._is_rtu:
-            return "%d bytes but no valid reply; check baud, parity and timeout_ms" % heard
-        return "only late replies; raise timeout_ms"
