@@ -13,7 +13,7 @@ from setwatt_host.demo.registers import RegisterBank, RegisterServer
 from setwatt_host.provision.image import build_image
 from setwatt_host.site.load import load_site
 from setwatt_host.testbed.master import Dnp3Master
-from support.board import Board
+from support.board import AGES_MS, Board
 from support.commands import setwatt
 from support.mqtt_tap import Tap
 from support.processes import pty_pair, wait_until
@@ -28,7 +28,10 @@ def plain_site(unit, board=""):
     return f"[board]\n{board}\n" + dnp3_table() + unit_table(unit.tcp)
 
 
-def test_the_image_boots_and_follows_a_setpoint_from_uart_to_rs485(tmp_path, processes, mosquitto):
+@pytest.mark.parametrize("age", AGES_MS)
+def test_the_image_boots_and_follows_a_setpoint_from_uart_to_rs485(
+    tmp_path, processes, mosquitto, age
+):
     iso_end, dnp3_uart = pty_pair(processes, tmp_path, "dnp3")
     unit_end, modbus_uart = pty_pair(processes, tmp_path, "modbus")
     site = write_site(
@@ -48,7 +51,10 @@ def test_the_image_boots_and_follows_a_setpoint_from_uart_to_rs485(tmp_path, pro
     setwatt("image", site, "--out", tmp_path / "site.img")
     bank, line = RegisterBank(), os.open(iso_end, os.O_RDWR | os.O_NOCTTY)
     board = Board(
-        tmp_path / "board", (tmp_path / "site.img").read_bytes(), {1: modbus_uart, 2: dnp3_uart}
+        tmp_path / "board",
+        (tmp_path / "site.img").read_bytes(),
+        {1: modbus_uart, 2: dnp3_uart},
+        UPTIME_MS=AGES_MS[age],
     )
     with RegisterServer([bank], str(unit_end)), Tap(mosquitto.port) as tap, board:
         wait_until(lambda: bank.heartbeat is not None, "the heartbeat")
@@ -179,6 +185,14 @@ def test_a_gateway_that_never_completes_a_cycle_ends_in_safe_mode(tmp_path, unit
         wait_until(lambda: "SAFE MODE" in board.screen, "safe mode")
         board.type("status\r", "no control cycle ran")
     assert board.resets == ["watchdog"]
+
+
+def test_a_panic_during_the_start_ends_in_safe_mode(tmp_path, unit):
+    panic = {"setwatt_board/service.py": b"import machine\nmachine.halt('panic')"}
+    with Board(tmp_path / "board", image_of(tmp_path, plain_site(unit), **panic)) as board:
+        wait_until(lambda: "SAFE MODE" in board.screen or board.resets[1:], "the second start")
+        assert board.resets == ["panic"]
+        board.type("status\r", "crashed")
 
 
 @pytest.mark.parametrize("escape", ["raise KeyboardInterrupt", "raise SystemExit", "syntax error"])

@@ -85,6 +85,7 @@ def test_the_real_esptool_reads_the_state_and_writes_it_back_beside_the_new_file
         chip.flash[OFFSET : OFFSET + size] = littlefs_image.pack(old, size)
         assert "its chain goes on" in flash(tmp_path, chip.port).stdout
     assert chip.flash.startswith(firmware)
+    assert chip.starts == 1
     files = littlefs_image.unpack(chip.flash[OFFSET : OFFSET + size])
     assert files["state/spool/7"] == old["state/spool/7"]
     assert files["keys/site-1.key"] == (tmp_path / "keys/site-1.key").read_bytes()
@@ -122,6 +123,7 @@ def test_another_chip_or_size_of_flash_is_refused_unwritten(tmp_path, device, wo
     with RomLoader(**device) as chip:
         assert words in flash(tmp_path, chip.port, status=1).stderr
     assert not chip.flash.strip(b"\xff")
+    assert chip.starts == ("flash_mb" in device)  # the stand-in has only the S3's watchdog
 
 
 def test_a_missing_port_is_one_message(tmp_path):

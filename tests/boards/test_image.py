@@ -108,6 +108,25 @@ def test_more_addresses_than_the_chip_has_sockets_are_warned_of(tmp_path, hosts,
     assert any("sockets" in warning for warning in warnings) == warned
 
 
+@pytest.mark.parametrize(("count", "warned"), [(7, False), (8, True)])
+def test_more_units_than_the_chip_may_manage_are_warned_of(tmp_path, count, warned):
+    units = (unit_table("serial = 1", f"g{n}", device=n + 1) for n in range(count))
+    site = write_site(tmp_path, DNP3 + "".join(units))
+    assert ("too many" in setwatt("image", site, "--out", tmp_path / "a.img").output) == warned
+
+
+@pytest.mark.parametrize(
+    ("line", "warned"),
+    [("1\nbaud = 2400", True), ("1\nbaud = 9600", False), ("2\nbaud = 1200", False)],
+)
+def test_dnp3_on_slow_rs485_is_warned_of(tmp_path, line, warned):
+    tables = f"[dnp3]\naddress = 4\nmaster = 1\nserial = {line}\n" + unit_table(
+        'tcp = "192.0.2.1:502"'
+    )
+    warnings = board_warnings(load_site(write_site(tmp_path, tables)))
+    assert any("RS-485" in warning for warning in warnings) == warned
+
+
 def test_a_fixed_address_without_a_router_gives_esp_idf_a_dns_server_that_it_takes():
     fixed = BoardSection(address="10.0.0.5/24").compile()["fixed_address"]
     assert fixed == ["10.0.0.5", "255.255.255.0", "0.0.0.0", "10.0.0.5"]

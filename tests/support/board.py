@@ -17,6 +17,9 @@ from support.processes import wait_until
 # The same code goes into every image, so it is compiled once for all the tests in a process.
 compile_once = functools.cache(contents.board_code)
 
+# The uptime at which each start begins. The tick counter wraps at every multiple of 2**30 ms.
+AGES_MS = {"day 0": 0, "tick wrap": 2**30 - 1000, "day 400": 33 * 2**30 - 1000}
+
 
 class Board:
     """`uarts` maps a UART's number to a tty. The console is UART 0: see `type` and `screen`."""
@@ -26,6 +29,7 @@ class Board:
         self.resets = []
         self.screen = ""
         self._folder = folder
+        variables.setdefault("UPTIME_MS", AGES_MS["day 400"])
         self._variables = {name: str(value) for name, value in variables.items()}
         (folder / "flash.img").write_bytes(image)
         (folder / "hardware.log").touch()

@@ -1,7 +1,7 @@
 import subprocess
 
 from setwatt_host.errors import InputError
-from setwatt_host.launch import micropython_command, micropython_environment
+from setwatt_host.launch import ESP32_FOLDER, micropython_command, micropython_environment
 from support.needs import PROJECT, lacking
 
 
@@ -13,8 +13,12 @@ def micropython(heap="32M"):
         return lacking("MicroPython is not installed")
 
 
+def environment():
+    return micropython_environment(PROJECT / "tests", ESP32_FOLDER)
+
+
 def run_micropython(*arguments, heap="32M", **options):
-    """Run to the end, with the firmware and `support.portable` on the path."""
-    options.setdefault("env", micropython_environment(PROJECT / "tests"))
+    """Run to the end, with the firmware, the board's code and `support.portable` on the path."""
+    options.setdefault("env", environment())
     command = [*micropython(heap), *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, **options)

@@ -14,6 +14,7 @@ from unittest import mock
 MEM_END, SYNC, WRITE_REG, READ_REG = 0x06, 0x08, 0x09, 0x0A
 DEFLATE_BEGIN, DEFLATE_DATA, MD5, SECURITY_INFO, READ_FLASH = 0x10, 0x11, 0x13, 0x14, 0xD2
 SPI_COMMAND, SPI_DATA, MAC_EFUSE, PSRAM_EFUSE = 0x60002000, 0x60002058, 0x60007044, 0x60007054
+RTC_WATCHDOG = 0x60008098
 MAC = "02:00:00:00:00:2a"
 SECTOR = 4096
 ESPTOOL_SETTINGS = Path(__file__).with_name("esptool.cfg")
@@ -40,6 +41,8 @@ class RomLoader:
         self.flash = bytearray(b"\xff" * (flash_mb << 20))
         self.writable_bytes = None
         self.commands = 0
+        # Held in download mode by BOOT, over USB, it starts only after a reset by its watchdog.
+        self.starts = 0
         self._chip_id = chip_id
         self._registers = {MAC_EFUSE: 0x2A, MAC_EFUSE + 4: 0x0200, PSRAM_EFUSE: 1 << 3}
         self._stub_runs = False
@@ -107,6 +110,8 @@ class RomLoader:
         if command == WRITE_REG and words[0] == SPI_COMMAND:
             # Every SPI command is answered with the JEDEC id, whose last byte is the size's log.
             self._registers[SPI_DATA] = (len(self.flash).bit_length() - 1) << 16 | 0x40EF
+        elif command == WRITE_REG and words[0] == RTC_WATCHDOG and words[1] >> 31:
+            self.starts += 1
         elif command == MEM_END:
             self._stub_runs = True
             self._send(b"OHAI")

@@ -10,7 +10,7 @@ import machine
 
 from setwatt.gateway import Gateway
 from setwatt.platform import runtime
-from setwatt.platform.clock import Clock, wire_ms
+from setwatt.platform.clock import DAY_MS, Clock, ms_since, ticks_ms, wire_ms
 from setwatt.platform.streams import Stream, describe
 
 _BOARD_EPOCH_S = 946_684_800 if time.gmtime(0)[0] == 2000 else 0
@@ -25,11 +25,32 @@ _ALARM_AFTER_MS = 6 * 3_600_000
 
 
 class BoardClock(Clock):
+    """Only `set_utc` steps it, so that the time of day can be kept in a small integer."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._count_from(self._system_utc_ms())  # the RTC runs on through a reset
+
+    def _count_from(self, utc_ms: int) -> None:
+        # In this order the grid may lag UTC by a tick, but never leads it into a reading's second.
+        self._offset_ms = utc_ms - self.now_ms()
+        self._grid_ticks, self._grid_ms = ticks_ms(), utc_ms % DAY_MS
+
+    def utc_ms(self) -> int:
+        return self.now_ms() + self._offset_ms
+
+    def grid_ms(self) -> int:
+        elapsed_ms = ms_since(self._grid_ticks)
+        if elapsed_ms > DAY_MS:
+            self._count_from(self.utc_ms())
+            return self._grid_ms
+        return (self._grid_ms + elapsed_ms) % DAY_MS
+
     def set_utc(self, utc_ms: int) -> None:
         """Sets the RTC as well, since TLS checks certificates against that."""
         year, month, day, hour, minute, second = time.gmtime(utc_ms // 1000 - _BOARD_EPOCH_S)[:6]
         machine.RTC().datetime((year, month, day, 0, hour, minute, second, utc_ms % 1000 * 1000))
-        super().set_utc(utc_ms)
+        self._count_from(utc_ms)
 
 
 class TimeClient:

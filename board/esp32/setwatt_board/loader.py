@@ -40,6 +40,8 @@ def _why_the_last_start_failed() -> "str | None":
     note = start_note.read()
     if note.startswith(start_note.FAILED):
         return note[len(start_note.FAILED) :].decode()
-    if note == start_note.STARTING and machine.reset_cause() == machine.WDT_RESET:
+    if note != start_note.STARTING or machine.reset_cause() == machine.PWRON_RESET:
+        return None  # the note may outlast a brown-out, which counts as a power-on
+    if machine.reset_cause() == machine.WDT_RESET:
         return "no control cycle ran to its end within %d s of the start" % _START_WITHIN_S
-    return None
+    return "MicroPython crashed during the start"  # a panic is reported as a hard reset

@@ -6,7 +6,7 @@ import machine
 
 from setwatt.gateway import Gateway
 from setwatt.service import serve
-from setwatt_board import led, start_note
+from setwatt_board import flash, led, start_note
 from setwatt_board.clock import BoardClock, TimeClient
 
 TYPE_CHECKING = False
@@ -28,6 +28,7 @@ class Watchdog:
 
 def run(config: "Config", slots_folder: str) -> bool:
     """Returns when the gateway has stopped. Flashed loaders call this, so its form is fixed."""
+    flash.remount()
     asyncio.run(_run(config, slots_folder))
     return True
 

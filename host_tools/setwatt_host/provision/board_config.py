@@ -19,6 +19,9 @@ SLOT_BYTES = 1024 * 1024
 RESERVED_BYTES = 3 * SLOT_BYTES + MAX_BUNDLE_BYTES["board"]
 # lwIP's default, which the stock firmware keeps.
 _MOST_SOCKETS = 10
+# Beyond these, a model of the chip, which no hardware has confirmed, leaves it little slack.
+_MOST_UNITS = 7
+_LEAST_RS485_DNP3_BAUD = 4800
 _BUILT_IN_CONSOLE: Line = {"serial": 0, "baud": 115200, "parity": "none", "stop_bits": 1}
 
 
@@ -75,12 +78,31 @@ def board_warnings(site: Site) -> list[str]:
             f"The site needs {sockets} sockets, and the stock firmware has {_MOST_SOCKETS}, so "
             "some links will stay down. Put units behind one Modbus address, or use a Pi."
         )
+    if len(site.units) > _MOST_UNITS:
+        warnings.append(
+            f"{len(site.units)} units may be too many for a board: readings go stale when its CPU "
+            "is full. Run selftest at its console, or use a Pi."
+        )
+    for name, table in site.tables():
+        if name.startswith("dnp3") and _is_slow_rs485(table, board_of(site)):
+            warnings.append(
+                f"{name}.baud: control waits while a board drives RS-485, which at this rate is "
+                f"over a second for a frame. Use {_LEAST_RS485_DNP3_BAUD} or more, or RS-232."
+            )
     if not board["ntp"]:
         warnings.append(
             "board.ntp is not set. After each power cut there are no records and no TLS until "
             "a DNP3 master sets the clock."
         )
     return warnings
+
+
+def _is_slow_rs485(table: object, board: BoardSection) -> bool:
+    return (
+        isinstance(table, SerialKeys)
+        and table.baud < _LEAST_RS485_DNP3_BAUD
+        and "direction" in board.hardware().get(f"uart{table.serial}", {})
+    )
 
 
 def _sockets_needed(addresses: list[tuple[str, Address]]) -> int:

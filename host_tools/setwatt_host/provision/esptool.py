@@ -33,7 +33,8 @@ class Esptool:
     baud: int
 
     def arguments(self, *words: object, then_start: bool = False) -> list[str]:
-        after = "hard-reset" if then_start else "no-reset"
+        # Over USB, a hard reset does not look at BOOT again, and so returns to download mode.
+        after = "watchdog-reset" if then_start else "no-reset"
         options = ["--port", self.port, "--baud", self.baud, "--after", after]
         return [str(word) for word in (*options, *words)]
 

@@ -8,7 +8,7 @@ from littlefs import LittleFS, LittleFSError, UserContext
 BLOCK_BYTES = 4096
 # The first two blocks hold the superblock. Without them, nothing else can be found.
 SUPERBLOCK_BYTES = 2 * BLOCK_BYTES
-# MicroPython's defaults. A larger cache would inline files that the board could not then change.
+# MicroPython's defaults. A board's loader uses them, and only the gateway a larger cache.
 _GEOMETRY = {"block_size": BLOCK_BYTES, "read_size": 32, "prog_size": 32, "cache_size": 128}
 _DISK_VERSION_2_0 = 0x00020000
 

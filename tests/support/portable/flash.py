@@ -1,6 +1,7 @@
 """A NOR flash chip in memory, under real littlefs. For MicroPython only."""
 
 import vfs
+from setwatt_board.flash import open_volume
 
 BLOCK_BYTES = 4096
 MOUNT = "/flash"
@@ -26,6 +27,7 @@ class Flash:
         self.blocks = blocks
         self.erases = [0] * len(blocks)
         self.on_operation = None
+        self.is_stock = False  # whether it is mounted as release 1 and every loader do
 
     @classmethod
     def formatted(cls, size_bytes):
@@ -42,8 +44,13 @@ class Flash:
         return list(_walk(vfs.VfsLfs2(self, readsize=BLOCK_BYTES // 4), ""))
 
     def __enter__(self):
-        vfs.mount(vfs.VfsLfs2(self), MOUNT)  # with the defaults that an ESP32 uses
+        vfs.mount(vfs.VfsLfs2(self) if self.is_stock else open_volume(self), MOUNT)
         return self
+
+    def remount(self, is_stock):
+        self.__exit__()
+        self.is_stock = is_stock
+        self.__enter__()
 
     def __exit__(self, *_):
         vfs.umount(MOUNT)

@@ -10,6 +10,12 @@ import time
 from setwatt.platform.tty_micropython import TtyPort
 
 PWRON_RESET, HARD_RESET, WDT_RESET = 1, 2, 3
+_CAUSES = {
+    "power cut": PWRON_RESET,
+    "reset": HARD_RESET,
+    "panic": HARD_RESET,
+    "watchdog": WDT_RESET,
+}
 _FILE_NUMBER = 10
 _state = {"watchdog_ms": 0}
 
@@ -43,9 +49,7 @@ def reset():
 
 
 def reset_cause():
-    return {"power cut": PWRON_RESET, "reset": HARD_RESET, "watchdog": WDT_RESET}[
-        os.getenv("RESET_CAUSE")
-    ]
+    return _CAUSES[os.getenv("RESET_CAUSE")]
 
 
 def bitstream(pin, encoding, timing, data):

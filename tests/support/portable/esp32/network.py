@@ -46,8 +46,5 @@ class WLAN(_Interface):
         log("wifi join", ssid, password)
         self._joined = self._active
 
-    def disconnect(self):
-        self._joined = False
-
     def isconnected(self):
         return self._joined

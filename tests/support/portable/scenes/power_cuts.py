@@ -25,11 +25,15 @@ def new_rig():
 
 
 class Run:
-    """Fills and wraps the spool unreceipted, with a restart and a new key, and then receipted."""
+    """Fills and wraps the spool unreceipted, with a restart and a new key, and then receipted.
+
+    It begins on the stock mount, as release 1 does, and the restart brings today's.
+    """
 
     def __init__(self, flash):
         self.rig = new_rig()
         self.log = []
+        self._flash = flash
         self.written = 0
         self.sealed = []
         flash.on_operation = self._note
@@ -50,6 +54,7 @@ class Run:
         await self._record(2)
         await rig.deliver()
         await self._record(3)
+        self._flash.remount(is_stock=False)
         rig.start()
         files.replace(rig.key_path, key_der(KEY + 1))
         await self._record(21)
@@ -94,6 +99,7 @@ async def check_promise(run, written, sealed, delivered):
 
 async def main():
     flash = Flash.formatted(160 * 1024)
+    flash.is_stock = True
     with flash:
         new_rig()  # writes the keys
         replay = flash.copy()
@@ -111,8 +117,11 @@ async def main():
             if START_EVERY_TIME or seen != before:
                 counts["starts"] += 1
                 print("operation", index, "torn" if chip is torn else "not begun")
-                with chip:
-                    await check_promise(run, *promises)
+                for is_stock in (False, True):  # a cut in an update's trial rolls it back
+                    started = chip.copy()
+                    started.is_stock = is_stock
+                    with started:
+                        await check_promise(run, *promises)
             before = seen
         replay.apply(operation)
     print(json.dumps(counts))
