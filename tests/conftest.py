@@ -8,12 +8,13 @@ from hypothesis import HealthCheck, settings
 from setwatt_host.demo.registers import RegisterBank, RegisterServer
 from setwatt_host.launch import RUNTIMES
 from support.certificates import Authority
-from support.micropython import run_micropython
+from support.micropython import run_micropython, run_on_32_bits
 from support.mosquitto import Mosquitto
 from support.portable import cases
 from support.processes import Processes, pty_pair
 
 TESTS = Path(__file__).parent
+NEED_SOCKETS = ("test_dns.py", "test_streams.py")  # which the 32-bit build lacks
 
 settings.register_profile(
     "seeded",
@@ -27,14 +28,17 @@ settings.load_profile("seeded")
 
 
 class OnMicroPython(pytest.Item):
-    """Runs a file of tests/core again, under real MicroPython."""
+    """Runs a file of tests/core again, under real MicroPython of 64 bits or of 32."""
 
     def __init__(self, *, only, **arguments):
         super().__init__(**arguments)
         self.only = only
 
     def runtest(self):
-        result = run_micropython(TESTS / "support/portable/runner.py", self.path, self.only)
+        if self.name == "on_32_bits":
+            result = run_on_32_bits(self.path, self.only)
+        else:
+            result = run_micropython(TESTS / "support/portable/runner.py", self.path, self.only)
         if result.returncode:
             pytest.fail(result.stdout + result.stderr, pytrace=False)
 
@@ -47,6 +51,8 @@ class PortableModule(pytest.Module):
         yield from super().collect()
         if not os.getenv("SETWATT_FUZZ"):
             yield OnMicroPython.from_parent(self, name="on_micropython", only="")
+            if self.path.name not in NEED_SOCKETS:
+                yield OnMicroPython.from_parent(self, name="on_32_bits", only="")
         elif re.search(r"def test_\w*property", self.path.read_text()):
             yield OnMicroPython.from_parent(self, name="property_on_micropython", only="property")
 
