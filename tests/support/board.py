@@ -24,7 +24,7 @@ AGES_MS = {"day 0": 0, "tick wrap": 2**30 - 1000, "day 400": 33 * 2**30 - 1000}
 class Board:
     """`uarts` maps a UART's number to a tty. The console is UART 0: see `type` and `screen`."""
 
-    def __init__(self, folder, image, uarts=None, **variables):
+    def __init__(self, folder, image, uarts=None, heap="1M", **variables):
         folder.mkdir()
         self.resets = []
         self.screen = ""
@@ -36,7 +36,7 @@ class Board:
         for number, path in (uarts or {}).items():
             (folder / f"uart{number}").symlink_to(path)
         self._command = [
-            *micropython("1M"),
+            *micropython(heap),
             PROJECT / "tests/support/portable/esp32/power_on.py",
             folder,
         ]

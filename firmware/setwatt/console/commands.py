@@ -18,6 +18,7 @@ COMMANDS = (
     Command("points [UNIT]", "raw Modbus registers beside their values", "points.points", False),
     Command("trace [LINK] [SECONDS]", "decoded frames, as they pass", "live.trace", False),
     Command("spool", "the telemetry backlog, and hours of room", "views.spool", False),
+    Command("selftest", "does it keep up? CPU, stalls and memory", "selftest.selftest", False),
     Command("config [PART]", "the settings in force, in kW and ms", "settings.config", False),
     SHOW_VERSION,
     Command("login", "unlock the commands that move a unit", "actions.login", False),

@@ -1,8 +1,10 @@
 """`status`: whether each unit is following, and if not, why and what to check."""
 
 from setwatt.console.points import order_hints
+from setwatt.console.selftest import warnings
 from setwatt.console.text import date_and_time, duration, labelled, pad, thousandths
 from setwatt.control.states import AGC_STATE_NAMES, UNIT_MODE_NAMES
+from setwatt.platform import vitals
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,6 +30,8 @@ def _screen(gateway: "Gateway", units: "list[Unit]") -> "Iterator[str]":
     yield from labelled("Links", _links(gateway))
     backlog = gateway.telemetry.status()["backlog_batches"]
     yield from labelled("Telemetry", "batches awaiting a receipt: %d" % backlog)
+    for warning in warnings(vitals.figures(), gateway.config["gateway"]["batch_seconds"]):
+        yield from labelled("Warning", warning)
     alarms = gateway.journal.active_alarms(units[0].id if len(units) == 1 else None)
     if len(units) > 1 or not alarms:
         yield from labelled("Alarms", "%d active; type alarms" % len(alarms) if alarms else "none")

@@ -1,9 +1,11 @@
 """CPython's side of the platform. `on_micropython` offers the same names."""
 
 import asyncio
+import gc
 import os
 import signal
 import socket
+import sys
 import time
 import traceback
 from collections.abc import Callable
@@ -13,6 +15,9 @@ from setwatt.platform.dns import resolve as resolve
 from setwatt.settings import Line, Tls
 
 Result = TypeVar("Result")
+Note = Callable[[int], None]
+
+_note_storage: Note = lambda elapsed_us: None  # noqa: E731
 
 
 def wire_ms() -> int:
@@ -172,7 +177,47 @@ def peer_host(address: Any) -> str:
 
 async def off_loop(function: Callable[..., Result], *arguments: Any) -> Result:
     """Run a call that may block, such as a write to disk, while control goes on."""
-    return await asyncio.get_running_loop().run_in_executor(None, function, *arguments)
+    began_ns = time.monotonic_ns()
+    try:
+        return await asyncio.get_running_loop().run_in_executor(None, function, *arguments)
+    finally:
+        _note_storage((time.monotonic_ns() - began_ns) // 1000)
+
+
+def observe(step: Note, collection: Note, storage: Note) -> None:
+    """From now on, tell the microseconds of each turn of the loop, collection and `off_loop`."""
+    global _note_storage
+    _note_storage = storage
+    selector = asyncio.get_running_loop()._selector  # type: ignore[attr-defined]
+    step_began_ns = collection_began_ns = time.monotonic_ns()
+
+    def between_steps(timeout_s: float | None) -> Any:
+        nonlocal step_began_ns
+        step((time.monotonic_ns() - step_began_ns) // 1000)
+        ready = type(selector).select(selector, timeout_s)
+        step_began_ns = time.monotonic_ns()
+        return ready
+
+    def around_collection(phase: str, details: object) -> None:
+        nonlocal collection_began_ns
+        if phase == "stop":
+            collection((time.monotonic_ns() - collection_began_ns) // 1000)
+        collection_began_ns = time.monotonic_ns()
+
+    selector.select = between_steps
+    gc.callbacks.append(around_collection)
+
+
+def tend_heap() -> None:
+    """Call it every few seconds. MicroPython then collects in a step of its own, if that is due."""
+
+
+def heap_bytes() -> tuple[int, int | None]:
+    """What is in use, and what is free. Here, the most that has been resident, and no limit."""
+    import resource  # the host tools import this module on Windows too, which lacks it
+
+    most = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return most if sys.platform == "darwin" else 1024 * most, None
 
 
 def on_stop_request(callback: Callable[[], None]) -> None:

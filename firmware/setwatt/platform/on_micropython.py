@@ -21,15 +21,17 @@ if TYPE_CHECKING:
 
     from setwatt.settings import Line, Tls
 
-# Left alone, garbage fills the heap before each collection, and the objects that live on end up
-# strewn across it. Collecting early keeps them together, and the rest in one piece for TLS.
-gc.threshold(gc.mem_free() // 16)
+    Note = Callable[[int], None]
 
 # Boards count from 2000, the unix port from 1970.
 _EPOCH_MS = 946_684_800_000 if time.gmtime(0)[0] == 2000 else 0
 _last_ticks = time.ticks_ms()
 _elapsed_ms: int = _last_ticks  # type: ignore[assignment]
 _core: "Any" = asyncio.core  # type: ignore[attr-defined]
+
+_live_bytes = _seen_bytes = 0
+_note_collection: "Note" = lambda elapsed_us: None  # noqa: E731
+_note_storage = _note_collection
 
 ticks_ms = time.ticks_ms
 
@@ -172,7 +174,57 @@ def peer_host(address: "Any") -> str:
 async def off_loop(function: "Callable[..., Any]", *arguments: "Any") -> "Any":
     # A flash write stops both of an ESP32's cores, so a thread would gain nothing.
     await asyncio.sleep_ms(0)
-    return function(*arguments)
+    began = time.ticks_us()
+    try:
+        return function(*arguments)
+    finally:
+        _note_storage(time.ticks_diff(time.ticks_us(), began))
+
+
+def observe(step: "Note", collection: "Note", storage: "Note") -> None:
+    global _note_collection, _note_storage
+    _note_collection, _note_storage = collection, storage
+    queue, began = _core._io_queue, time.ticks_us()
+    poll = type(queue).wait_io_event
+
+    def between_steps(timeout_ms: int) -> None:
+        nonlocal began
+        step(time.ticks_diff(time.ticks_us(), began))
+        poll(queue, timeout_ms)
+        began = time.ticks_us()
+
+    queue.wait_io_event = between_steps
+
+
+def tend_heap() -> None:
+    global _live_bytes, _seen_bytes
+    used_bytes = gc.mem_alloc()
+    if used_bytes < _seen_bytes:
+        _note_collection(0)  # one came by itself, in some other step
+    _seen_bytes = used_bytes
+    if not _live_bytes or used_bytes - _live_bytes > gc.threshold() * 3 // 4:
+        began = time.ticks_us()
+        gc.collect()
+        _note_collection(time.ticks_diff(time.ticks_us(), began))
+        _live_bytes = _seen_bytes = gc.mem_alloc()
+        _set_threshold(_live_bytes // 2)
+
+
+def heap_bytes() -> "tuple[int, int | None]":
+    used_bytes = gc.mem_alloc()
+    live_bytes = _live_bytes or used_bytes
+    return live_bytes, gc.mem_free() + used_bytes - live_bytes
+
+
+def _set_threshold(most_bytes: int) -> None:
+    """Collect long before the heap is full, which keeps the rest in one piece for TLS.
+
+    The free heap alone is no measure: an ESP32 counts all PSRAM that it might yet claim.
+    """
+    gc.threshold(min(most_bytes, gc.mem_free() // 4))
+
+
+_set_threshold(32 * 1024)
 
 
 def on_stop_request(callback: "Callable[[], None]") -> None:

@@ -3,7 +3,8 @@
 import asyncio
 
 from setwatt.codec import es256, p256
-from setwatt.platform import MICROPYTHON
+from setwatt.platform import MICROPYTHON, vitals
+from setwatt.platform.clock import ms_since, ticks_ms
 from setwatt.platform.pem import read_der
 
 TYPE_CHECKING = False
@@ -42,7 +43,10 @@ class Signer:
         return _at_once(self._signing(digest))
 
     async def sign_yielding(self, digest: bytes) -> bytes:
-        return await _yielding(self._signing(digest))
+        began = ticks_ms()
+        signature = await _yielding(self._signing(digest))
+        vitals.signatures.note(1000 * ms_since(began))
+        return signature
 
     def _signing(self, digest: bytes) -> "Iterable[bytes | None]":
         return [self._native.sign(digest)] if self._native else es256.signing(self.scalar, digest)

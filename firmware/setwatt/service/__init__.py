@@ -1,10 +1,12 @@
 """Start-up: attaches links, the console and updates to a gateway, and runs it."""
 
 from setwatt.gateway import Gateway
+from setwatt.platform import vitals
 from setwatt.service import upkeep
 
 
 async def serve(gateway: Gateway, slots_folder: str) -> None:
+    gateway.spawn("vitals", vitals.watch)
     upkeep.start(gateway, slots_folder)
     await gateway.run(start_links)
 

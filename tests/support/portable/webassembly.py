@@ -51,7 +51,7 @@ def _run(coroutine):
             outcome.append((None, error))
         core._task_queue = core.TaskQueue()  # what is left behind runs no further
 
-    asyncio.create_task(main())
+    asyncio.create_task(main())  # noqa: RUF006 (the queue holds it)
     core._run_iter()
     while not outcome:
         time.sleep_ms(1)
