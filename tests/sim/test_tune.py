@@ -6,6 +6,7 @@ import pytest
 
 from setwatt_host.errors import CheckError, InputError
 from setwatt_host.readers import read_trace, write_trace
+from setwatt_host.sim import rig, units
 from setwatt_host.sim.identify import identify
 from setwatt_host.sim.iso import generated_signal
 from setwatt_host.sim.plants import MODELS
@@ -45,7 +46,9 @@ def test_a_historians_export_gives_settings_that_load_and_beat_the_record(tmp_pa
     output = setwatt("tune", export).stdout
 
     settings = tomllib.loads("\n".join(line for line in output.splitlines() if " = " in line))
-    keys = ControlKeys.model_validate({"low_mw": 40, "high_mw": 160} | settings)
+    keys = ControlKeys.model_validate(
+        {"low_mw": 40, "high_mw": 160, "ramp_mw_per_min": 30} | settings
+    )
     assert keys.deadband_mw == pytest.approx(0.3, rel=0.2)
     assert keys.trim_gain > 0
     recorded, _, tuned = (
@@ -76,3 +79,14 @@ def test_a_trace_with_nothing_to_learn_from_is_refused():
         identify(steady)
     with pytest.raises(InputError, match="covers 10 minutes"):
         identify(steady.window(START_S, START_S + 600))
+
+
+def test_no_rate_or_operating_limit_is_among_the_settings_to_paste(tmp_path):
+    # The gateway is the only limiter here, so the trace says nothing of the unit's own rate.
+    keys = units.unit_keys("hydro", {"ramp_mw_per_min": 5})
+    schedule = units.schedule_for(keys, generated_signal(0.5, 0, 3), 2, START_S)
+    trace = rig.follow(schedule, keys, units.plant_for("hydro", schedule)).trace
+    write_trace(trace, tmp_path / "trace.csv")
+    settings = setwatt_json("tune", tmp_path / "trace.csv")["settings"]
+    assert "deadband_mw" in settings
+    assert not [key for key in settings if "ramp" in key or key in ("low_mw", "high_mw")]

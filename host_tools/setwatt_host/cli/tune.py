@@ -34,10 +34,9 @@ def command(trace: TraceArgument, rules: str | None, as_json: bool) -> None:
     click.echo("\nFor the site file's [[unit]]:\n")
     for key, value in sorted(tuning.settings.items()):
         click.echo(f"{key} = {json.dumps(value)}")
-    if not tuning.estimate.ramp_reached:
-        click.echo(
-            "\nThe trace does not show the unit's top rate. If it is rated higher, use that."
-        )
+    click.echo("\nKeep the rates and limits that the plant has given: a trace cannot show them.")
+    if tuning.settings["trim_gain"]:
+        click.echo("Map the frequency point, so that the trim gives way to the governor.")
     if tuning.trial:
         _print_trial(tuning.trial)
 

@@ -20,7 +20,7 @@ _MOST_STRETCHES_TRIED = 50
 _WORST_FIT = 0.25
 # An aid costs movement, so it must earn at least this much score.
 WORTHWHILE_GAIN = 0.003
-_LEAST_DEADBAND_MW = 0.01
+_LEAST_DEADBAND_MW = 0.005
 _UNAIDED: dict[str, Any] = {"initial_step": False, "trim_gain": 0}
 
 
@@ -46,7 +46,8 @@ class Trial:
 @dataclass(frozen=True)
 class Tuning:
     estimate: Estimate
-    # Keys for the site file's [[unit]].
+    # Keys for the site file's [[unit]]. Never a rate or an operating limit: those are the plant's
+    # to set, and a trace shows only what was asked of the unit.
     settings: dict[str, Any]
     # None if the trace has no basepoint and assignment to score by.
     trial: Trial | None
@@ -62,10 +63,7 @@ def tune(source: TraceSource, rules: str | None = None) -> Tuning:
             "Check the columns, and choose a time when it was on control with --from and --to."
         )
     dynamics = estimate.dynamics
-    plain = {
-        "ramp_mw_per_min": max(0.001, _two_digits(dynamics.ramp_mw_per_min)),
-        "deadband_mw": round(_two_digits(dynamics.deadband_mw), 3),
-    }
+    plain = {"deadband_mw": round(_two_digits(dynamics.deadband_mw), 3)}
     schedule = _scorable_stretch(source)
     if schedule is None:
         return Tuning(estimate, plain | _UNAIDED, None)
@@ -124,6 +122,8 @@ class _Bench:
         self._schedule = schedule
         self._dynamics = dynamics
         self._rules = rules
+        terms = schedule.terms
+        self._rate_mw_per_min = terms.response_mw_per_min if terms else dynamics.ramp_mw_per_min
 
     def keys(self, settings: dict[str, Any]) -> ControlKeys:
         schedule, terms = self._schedule, self._schedule.terms
@@ -132,6 +132,7 @@ class _Bench:
         unit = {
             "low_mw": terms.low_mw if terms else float(np.nanmin(levels_mw)) - room_mw,
             "high_mw": terms.high_mw if terms else float(np.nanmax(levels_mw)) + room_mw,
+            "ramp_mw_per_min": max(0.001, _two_digits(self._rate_mw_per_min)),
             # The trace's basepoints are ramped already, and its gaps are not the unit's fault.
             "basepoint_ramp_seconds": 0,
             "auto_resume": True,
@@ -145,6 +146,5 @@ class _Bench:
         return Outcome(self.scores(run.trace).score, run.movement_mw / hours)
 
     def scores(self, trace: Trace) -> markets.Scores:
-        terms = self._schedule.terms
-        rate = terms.response_mw_per_min if terms else self._dynamics.ramp_mw_per_min
-        return markets.score(trace, self._rules, markets.Options(response_rate=rate))
+        options = markets.Options(response_rate=self._rate_mw_per_min)
+        return markets.score(trace, self._rules, options)
