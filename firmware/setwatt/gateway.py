@@ -9,7 +9,7 @@ from setwatt.platform import runtime
 from setwatt.spool.service import Telemetry
 from setwatt.spool.timeline import Timeline
 from setwatt.unit import Unit
-from setwatt.unit.agc_memory import AgcMemory
+from setwatt.unit.memory import Memory
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ class Gateway:
         self.publisher: "Callable[[str, bytes], None] | None" = None
         self.reboot_requested = False
         self._timeline = Timeline(self.telemetry.recorded, self.journal)
+        self._memories: "list[Memory]" = []
         self._tasks: "dict[str, asyncio.Task[None]]" = {}
         self._failed_at_ms: "dict[str, int]" = {}
         self._stopping = asyncio.Event()
@@ -70,8 +71,9 @@ class Gateway:
     async def run(self, *attachments: "Callable[[Gateway], None]") -> None:
         """Run until `stop`. An attachment sets up links, and may raise StartupError."""
         self.journal.event("started", "", "setwatt " + VERSION)
-        agc_memory = AgcMemory(self.units, self.clock, self.config["gateway"]["state"])
-        self.after_cycle.append(agc_memory.after_cycle)
+        folder, last_s = self.config["gateway"]["state"], self.telemetry.recorded.last_record_s
+        self._memories = [Memory(u, self.clock, folder, last_s is not None) for u in self.units]
+        self.after_cycle += [memory.after_cycle for memory in self._memories]
         try:
             for attach in attachments:
                 attach(self)
@@ -83,7 +85,8 @@ class Gateway:
             for task in self._tasks.values():
                 task.cancel()
             await asyncio.gather(*self._tasks.values(), return_exceptions=True)
-        await agc_memory.save()
+        for memory in self._memories:
+            await memory.save(is_last=True)
         await self.telemetry.close()
 
     async def _cycle_forever(self) -> None:
@@ -108,6 +111,8 @@ class Gateway:
         if self._timeline.has_stepped(self.clock):
             for unit in self.units:
                 unit.recorder.note_clock_step()
+            for memory in self._memories:
+                memory.note_clock()
         time_s = self._timeline.reading_due(self.clock)
         if time_s is None:
             return

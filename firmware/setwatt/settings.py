@@ -73,6 +73,9 @@ class ControlSettings(TypedDict):
     spike_mhz: int | None
     smoothing: bool
     charge_permille: list[int] | None
+    safe_kw: int | None
+    heartbeat_needs_command: bool
+    controller_timeout_ms: int
 
 
 class Terms(TypedDict):

@@ -56,7 +56,8 @@ def test_the_iso_is_told_while_a_unit_refuses_its_setpoints(plant, mosquitto, mo
 
 
 def test_no_heartbeat_is_earned_while_every_unit_fails(plant):
-    plant.start()
+    plant.start().order(101, 102)
+    plant.run(2)
     for unit in plant.units:
         unit.frequency_hz = cues.FAIL_CONTROL / 1000
     plant.run(2)

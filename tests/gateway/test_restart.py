@@ -6,12 +6,13 @@ import shutil
 
 import pytest
 
+from setwatt.codec import cbor
 from setwatt.control.states import AGC_ACTIVE, AGC_OFF, AGC_TEST, AGC_TRIPPED
 from setwatt.dnp3 import codes
 from setwatt.gateway import Gateway
 from setwatt.platform import files
 from setwatt.platform.clock import Clock
-from setwatt.unit.agc_memory import AgcMemory
+from setwatt.unit.memory import Memory
 from setwatt_host.site.load import load_site
 from support.commands import setwatt
 from support.console_rig import PASSWORD, set_quick_password
@@ -20,7 +21,7 @@ from support.portable import cues
 from support.processes import wait_until
 from support.sites import dnp3_table, unit_table, write_site
 
-AGC_STATE_POINT = 4
+BASEPOINT_POINT, REGULATION_POINT, AGC_STATE_POINT = 1, 3, 4
 
 
 @pytest.fixture
@@ -78,7 +79,7 @@ def test_a_file_that_could_not_be_seen_at_the_start_is_put_right(tmp_path, state
     state_file.write_text('{"version": 1, "state": "OFF"}')
     with monkeypatch.context() as patch:
         patch.setattr(files, "exists", unreadable)
-        memory = AgcMemory(gateway)
+        memory = Memory(gateway.units[0], gateway.clock, str(state_file.parent), False)
     assert gateway.units[0].value("agc_state") == AGC_ACTIVE
     asyncio.run(memory.save())
     assert not state_file.exists()
@@ -125,3 +126,17 @@ def test_a_technician_overrules_the_isos_last_order_only_by_confirming(plant, st
     release("yes", status=0)
     plant.run(2)
     assert plant.registers_mw() == [101, 102]
+
+
+def test_a_power_cut_does_not_replace_the_isos_basepoint(plant, tmp_path):
+    def regulate(mw):
+        assert plant.master.operate(REGULATION_POINT, mw, 3) == codes.SUCCESS
+        plant.run(2)
+        return plant.registers_mw()[0]
+
+    assert plant.start().master.operate(BASEPOINT_POINT, 104.0, 3) == codes.SUCCESS
+    assert regulate(2.0) == 106
+    orders = tmp_path / "state/g1.orders"
+    run_until(plant, lambda: orders.exists() and cbor.encode(104_000) in orders.read_bytes(), "it")
+    plant.cut_power_and_restart()
+    assert regulate(3.0) == 107

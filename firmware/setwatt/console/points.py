@@ -32,7 +32,8 @@ def order_hints(point: Point) -> "list[tuple[str, int]]":
 
 
 def _row(point: Point) -> str:
-    raw, shown = "-", "not written" if point.name in ("setpoint", "heartbeat") else "not read"
+    is_written = point.name in ("setpoint", "heartbeat", "agc_active")
+    raw, shown = "-", "not written" if is_written else "not read"
     if point.data is not None:
         value = point.decode(point.data)
         raw, shown = hex_words(point.data), "not a number" if value is None else point.text(value)

@@ -1,7 +1,7 @@
 """Setpoint in, command out. No I/O, no clock and no floats: kW, mHz and ms are arguments.
 
     orders ─ sources ─ dispatch ─┐ what the ISO wants
-    console ─ local ─────────────┼─ controller ─ shaper ─ command
+    console ─ local ─────────────┼─ controller ─ shaper ─ command, or else safe_state
     readings ─ health ───────────┘ what the unit can do
 
 A part that the site or the ISO may never use is imported on first use, to spare a board's memory.

@@ -1,10 +1,12 @@
 """One unit's controller: who is in charge of it, at what rate, and what to report."""
 
 from setwatt.arithmetic import clamp
+from setwatt.control import states
 from setwatt.control.dispatch import Dispatch
 from setwatt.control.health import Health
 from setwatt.control.local import Local
 from setwatt.control.refusals import refusal
+from setwatt.control.safe_state import SafeState
 from setwatt.control.shaper import Shaper
 from setwatt.control.states import (
     AGC_ACTIVE,
@@ -40,7 +42,11 @@ class Controller:
         self.health = Health(settings, journal)
         self.local = Local(journal)
         self.shaper = Shaper(settings, self.health, self.dispatch.basepoint, journal)
+        self.safe_state = SafeState(settings, self.health, self.shaper)
         self.now_ms = 0
+        # The unit was being driven before a restart, and is taken up at its first good readings.
+        self.resumes = False
+        self.resume_kw: "int | None" = None
         self.command_kw: "int | None" = None
         self.unit_mode = MODE_UNAVAILABLE
         self.on_control = False
@@ -55,7 +61,13 @@ class Controller:
         self._publish()
 
     def refusal(self, source: str, name: str, value: int) -> "tuple[str, str] | None":
-        return refusal(self.settings, self.local.in_charge, source, name, value)
+        found = refusal(self.settings, self.local.in_charge, source, name, value)
+        is_signal = name in ("setpoint", "regulation") or (
+            name == "basepoint" and not self.dispatch.regulating
+        )
+        if found and found[0] == "range" and is_signal:
+            self.dispatch.agc.note_refusal(self.now_ms, found[1])
+        return found
 
     def order(self, now_ms: int, source: str, orders: "dict[str, int]") -> None:
         """Take orders that `refusal` has passed."""
@@ -82,25 +94,61 @@ class Controller:
         health, local, sent_kw = self.health, self.local, self.command_kw
         health.update(now_ms, elapsed_ms, measured, sent_kw)
         actual_kw = None if health.fault else health.actual_kw
-        if actual_kw is None:
-            local.interrupt("a fault")
-            local.rest_kw = None
-        else:
+        # Only the first poll is waited for: a unit with a fault has not kept to its command.
+        self.resumes = self.resumes and (not health.fault or health.is_starting())
+        if actual_kw is not None:
             local.advance(now_ms, actual_kw)
             self.shaper.watch_unit(now_ms)
+        elif not self.resumes:
+            local.interrupt("a fault")
+            local.rest_kw = None
         in_charge = local.in_charge
         self.dispatch.update(now_ms, actual_kw, in_charge)
 
         self.on_control = False
+        if self.resumes and actual_kw is not None:
+            self._resume(actual_kw)
         if actual_kw is None:
             self._stop()
         elif in_charge or not self._has_orders():
             self._obey_technician(elapsed_ms, actual_kw, in_charge)
         else:
-            self._obey_iso(elapsed_ms, actual_kw, measured)
+            self._obey_iso(elapsed_ms, actual_kw)
+        if self.command_kw is not None:
+            self.safe_state.note_command(self.command_kw)
+        elif not self.resumes:
+            is_wanted = self.dispatch.agc.sends and self.dispatch.sources.current is not None
+            self.safe_state.update(now_ms, elapsed_ms, is_wanted or in_charge)
         if self.shaper.regions:
             self.shaper.regions.note_sent(sent_kw, self.command_kw)
         self._publish()
+
+    def note_wiring(self, has_heartbeat: bool, meter_step_kw: int) -> None:
+        self.safe_state.has_heartbeat = has_heartbeat
+        self.health.felt_kw = max(self.health.felt_kw, 2 * meter_step_kw)
+
+    def abandon_step(self) -> None:
+        """A step raised. Nothing half decided is written, and the next starts from the output."""
+        self.on_control = False
+        self._stop()
+        self.safe_state.give_up()
+
+    @property
+    def register_kw(self) -> "int | None":
+        """What is to be written: the command, or else what makes the register safe."""
+        return self.safe_state.parked_kw if self.command_kw is None else self.command_kw
+
+    @property
+    def waiting_for(self) -> int:
+        dispatch, agc = self.dispatch, self.dispatch.agc
+        if agc.inherited or (agc.state != AGC_ACTIVE and not agc.returns_by_itself()):
+            return states.WAITS_FOR_ACTIVE
+        if dispatch.awaits_basepoint:
+            return states.WAITS_FOR_BASEPOINT
+        source = dispatch.sources.current
+        if source is None or dispatch.sources.lost or not (source.is_known or self.on_control):
+            return states.WAITS_FOR_SIGNAL
+        return states.WAITS_FOR_NOTHING
 
     def hold(self) -> None:
         """Freeze the command, and refuse the ISO's orders."""
@@ -111,7 +159,7 @@ class Controller:
         """Hand the unit back to the ISO, from a hold, a trip, an inherited state or a fault."""
         # A trip that the ISO ordered takes a release of its own.
         if self.dispatch.agc.by_silence or not self.local.in_charge:
-            self.dispatch.agc.release(self.now_ms)
+            self.dispatch.release(self.now_ms)
         self.local.release(self._resting_kw())
         self.health.try_again()
         self._publish()
@@ -141,12 +189,27 @@ class Controller:
     def _resting_kw(self) -> "int | None":
         return None if self.command_kw is None else self.shaper.resting_kw()
 
+    def _resume(self, actual_kw: int) -> None:
+        """Go on from the last command, if that is known and the unit has not been moved since."""
+        self.resumes, kw = False, self.resume_kw
+        own_kw = actual_kw if kw is None else self.health.grid.without_response(actual_kw, kw)
+        if kw is None or abs(own_kw - kw) > self.settings["follow_tolerance_kw"]:
+            kw = actual_kw
+        self.shaper.start(kw)
+        self.dispatch.start_from(self.now_ms, self.shaper.resting_kw() - self._bias_kw(), True)
+        if self.local.manual_kw is None:
+            self.local.rest_kw = self.shaper.kw if self.local.held else None
+
+    def _bias_kw(self) -> int:
+        governor = self._governor
+        return governor.bias_kw(self.now_ms, self.health.grid.deviation_mhz) if governor else 0
+
     def _has_orders(self) -> bool:
         """Whether the ISO is to be obeyed. A lost signal is held, but never taken up afresh."""
         dispatch = self.dispatch
-        if dispatch.agc.state == AGC_OFF or dispatch.agc.inherited or dispatch.setpoint_kw is None:
+        if dispatch.agc.state == AGC_OFF or dispatch.agc.inherited or dispatch.awaits_basepoint:
             return False
-        if dispatch.sources.lost:
+        if dispatch.sources.lost or dispatch.setpoint_kw is None:
             return self.shaper.kw is not None and self.local.rest_kw is None
         return True
 
@@ -164,17 +227,17 @@ class Controller:
         shaper.move(self.now_ms, elapsed_ms, goal_kw, rate, False)
         self.command_kw = shaper.kw
 
-    def _obey_iso(self, elapsed_ms: int, actual_kw: int, measured: "dict[str, int | None]") -> None:
-        dispatch, shaper, governor = self.dispatch, self.shaper, self._governor
+    def _obey_iso(self, elapsed_ms: int, actual_kw: int) -> None:
+        dispatch, shaper = self.dispatch, self.shaper
         # The command and the output include the bias; the ISO's wish does not.
-        bias_kw = governor.bias_kw(self.now_ms, measured.get("frequency")) if governor else 0
+        bias_kw = self._bias_kw()
         if shaper.kw is None or self.local.rest_kw is not None:
             shaper.start(actual_kw if shaper.kw is None else shaper.kw)
-            dispatch.start_from(self.now_ms, shaper.resting_kw() - bias_kw)
+            dispatch.start_from(self.now_ms, shaper.resting_kw() - bias_kw, False)
             self.local.rest_kw = None
         wish_kw = dispatch.wish_kw(shaper.resting_kw() - bias_kw, elapsed_ms)
         shaper.note_wish(wish_kw)
-        self.on_control = dispatch.agc.state == AGC_ACTIVE
+        self.on_control = dispatch.agc.state == AGC_ACTIVE and dispatch.setpoint_kw is not None
         aided = self.on_control and dispatch.regulating
         shaper.move(self.now_ms, elapsed_ms, wish_kw + bias_kw, self._rate_kw_per_min(), aided)
         self.command_kw = None if dispatch.agc.state == AGC_TEST else shaper.kw

@@ -1,7 +1,8 @@
 """What the ISO wants of the unit now: the ramped basepoint, plus a regulation offset.
 
 ACTIVE takes the offset from the signal. SUSPENDED keeps it. TRIPPED, and a unit told not to
-regulate, remove it at K × RRR, unless the basepoint is only a guess.
+regulate, remove it at K × RRR, unless the basepoint is only a guess. A trip that leaves nobody
+in charge goes to the site's safe output, if it has one.
 """
 
 from setwatt.arithmetic import Ramp, clamp
@@ -25,46 +26,58 @@ class Dispatch:
         self.in_pickup = False
         self.setpoint_kw: "int | None" = None
         self.regulating = True
-        self._regulate = True
-        self._ordered_assignment_kw: "int | None" = None
+        self.regulate = True
+        self.awaits_basepoint = False
+        self.ordered_assignment_kw: "int | None" = None
         self._offset_kw = 0
         self._removing = False
         self._removal = Ramp()
-        self._pickup: "Pickup | None" = None
+        self.pickup: "Pickup | None" = None
         self._settings = settings
         self._journal = journal
 
     @property
     def assigned_kw(self) -> int:
         """Nothing is assigned to a unit that is not asked to regulate, so nothing is scored."""
-        if self._ordered_assignment_kw is not None:
-            return self._ordered_assignment_kw if self._regulate else 0
+        if self.ordered_assignment_kw is not None:
+            return self.ordered_assignment_kw if self.regulate else 0
         return self._settings["assigned_kw"] if self.regulating else 0
 
     def order(self, now_ms: int, source: str, orders: "dict[str, int]") -> None:
         self.sources.by_name[source].take(now_ms, orders)
-        if not self._pickup and (orders.get("reserve_pickup") or orders.get("max_gen_pickup")):
-            from setwatt.control.pickup import Pickup
-
-            self._pickup = Pickup(self._journal)
-        if self._pickup:
-            self._pickup.order(now_ms, orders)
+        if "setpoint" in orders or "regulation" in orders or not self.regulating:
+            self.agc.refused = ""
+        if self.pickup or orders.get("reserve_pickup") or orders.get("max_gen_pickup"):
+            self.load_pickup().order(now_ms, orders)
         if "assignment" in orders:
-            self._ordered_assignment_kw = orders["assignment"]
+            self.ordered_assignment_kw = orders["assignment"]
         if "regulate" in orders:
-            self._regulate = bool(orders["regulate"])
+            self.regulate = bool(orders["regulate"])
         if "agc_state" in orders:
             self.agc.order(now_ms, orders["agc_state"])
+
+    def load_pickup(self) -> "Pickup":
+        from setwatt.control.pickup import Pickup
+
+        self.pickup = self.pickup or Pickup(self._journal)
+        return self.pickup
+
+    def release(self, now_ms: int) -> None:
+        """A technician ends a trip, or the wait for a basepoint that may never come."""
+        self.agc.release(now_ms)
+        basepoint, site_kw = self.basepoint, self._settings["basepoint_kw"]
+        if basepoint.kw is None and (basepoint.lost or basepoint.doubted):
+            basepoint.kw, basepoint.lost, basepoint.doubted = site_kw, False, site_kw is None
 
     def update(self, now_ms: int, actual_kw: "int | None", held: bool) -> None:
         """Follow the ISO's orders, whether or not the unit can."""
         sources = self.sources
-        sources.choose(now_ms, self._regulate)
+        sources.choose(now_ms, self.regulate)
         self.agc.watch(now_ms, sources.lost, held)
         source = sources.current
-        self.regulating = self._regulate and (source is None or source.signal_kw is not None)
-        if self._pickup:
-            self._watch_pickup(now_ms, self._pickup, actual_kw)
+        self.regulating = self.regulate and (source is None or source.signal_kw is not None)
+        if self.pickup:
+            self._watch_pickup(now_ms, self.pickup, actual_kw)
         if source and source.basepoint_is_new:
             self._take_basepoint(now_ms, source, None if self.regulating else actual_kw)
         if self.in_pickup or (self.regulating and self.basepoint.is_from_output):
@@ -72,31 +85,41 @@ class Dispatch:
         self.basepoint.advance(now_ms)
         if source and not sources.lost:
             self._read_signal(source, actual_kw)
+        self._report_wait(actual_kw is not None)
 
-    def start_from(self, now_ms: int, actual_kw: int) -> None:
+    def start_from(self, now_ms: int, actual_kw: int, resumed: bool) -> None:
         """The unit is taken on control where it stands (the manual's "UDG Initialization")."""
         basepoint = self.basepoint
-        if basepoint.from_iso and not self.regulating:
+        if basepoint.from_iso and not self.regulating and not resumed:
             basepoint.ramp_from_output(now_ms, actual_kw)
         source = self.sources.current
-        if basepoint.assumed and source and source.about_basepoint:
+        if basepoint.assumed and source and source.about_basepoint and not resumed:
             # The unit may have been moved since the guess, and must not be drawn back to it.
-            reach_kw = self.assigned_kw + self._settings["follow_tolerance_kw"]
-            if abs(actual_kw - (basepoint.kw or 0)) > reach_kw:
+            reach_kw = max(self.assigned_kw, abs(self._offset_kw), abs(source.signal_kw or 0))
+            away_kw = abs(actual_kw - (basepoint.kw or 0))
+            if away_kw > reach_kw + self._settings["follow_tolerance_kw"]:
                 basepoint.assume(actual_kw)
-            basepoint.fit_assumption(actual_kw, self.assigned_kw)
             self._read_signal(source, actual_kw)
         self._offset_kw = actual_kw - (basepoint.kw or 0)
 
     def wish_kw(self, command_kw: int, elapsed_ms: int) -> int:
         basepoint_kw = self.basepoint.kw
-        if basepoint_kw is None or self.setpoint_kw is None:
+        if basepoint_kw is None:
             return command_kw
         state = self.agc.state
         removing = state == AGC_TRIPPED or not self._signal_counts()
-        if removing:
+        safe_kw = self._settings["safe_kw"]
+        untended = state == AGC_TRIPPED and (self.agc.by_silence or self.basepoint.assumed)
+        if untended and safe_kw is not None:
+            rate = self._settings["trip_kw_per_min"]
+            self._offset_kw = (
+                self._removal.move(command_kw, safe_kw, rate, elapsed_ms) - basepoint_kw
+            )
+        elif removing:
             self._remove_offset(command_kw - basepoint_kw, elapsed_ms)
-        elif state in (AGC_ACTIVE, AGC_TEST) and not self.sources.lost:
+        elif state in (AGC_ACTIVE, AGC_TEST) and not (
+            self.sources.lost or self.setpoint_kw is None
+        ):
             self._offset_kw = self.setpoint_kw - basepoint_kw
         self._removing = removing
         return basepoint_kw + self._offset_kw
@@ -147,16 +170,50 @@ class Dispatch:
 
     def _read_signal(self, source: "Source", actual_kw: "int | None") -> None:
         basepoint = self.basepoint
-        if basepoint.kw is None and actual_kw is not None:
-            basepoint.assume(actual_kw)
+        if basepoint.kw is None and actual_kw is not None and source.is_known:
+            self._find_basepoint(source, actual_kw)
         signal_kw = source.signal_kw
         if signal_kw is None or not self.sources.has_signal:
             self.setpoint_kw = basepoint.kw
+        elif not source.is_known:
+            self.setpoint_kw = None if self._signal_counts() else basepoint.kw
         elif not source.about_basepoint:
             self.setpoint_kw = signal_kw
             if basepoint.assumed:
                 before_kw = basepoint.kw or 0
                 basepoint.fit_assumption(signal_kw, self.assigned_kw)
                 self._offset_kw += before_kw - (basepoint.kw or 0)
-        elif basepoint.kw is not None:
+        elif basepoint.kw is None:
+            self.setpoint_kw = None
+        else:
             self.setpoint_kw = basepoint.kw + (signal_kw if self.regulating else 0)
+
+    def _find_basepoint(self, source: Source, actual_kw: int) -> None:
+        """A basepoint that a restart left in doubt is replaced only by one that moves nothing."""
+        basepoint, site_kw = self.basepoint, self._settings["basepoint_kw"]
+        if basepoint.doubted:
+            if source.about_basepoint and self.regulating:
+                actual_kw -= source.signal_kw or 0
+            tolerance_kw = self._settings["follow_tolerance_kw"]
+            if site_kw is None:
+                basepoint.assume(actual_kw)
+            elif not source.about_basepoint or abs(actual_kw - site_kw) <= tolerance_kw:
+                basepoint.kw, basepoint.doubted = site_kw, False
+        elif not (basepoint.lost and source.about_basepoint):
+            basepoint.assume(actual_kw)
+
+    def _report_wait(self, unit_is_read: bool) -> None:
+        basepoint, source = self.basepoint, self.sources.current
+        is_unknown = basepoint.kw is None and (
+            basepoint.lost or (basepoint.doubted and unit_is_read)
+        )
+        waits = is_unknown and (source.about_basepoint if source else basepoint.lost)
+        if waits and not self.awaits_basepoint:
+            self._journal.alarm(
+                "awaiting_basepoint",
+                "the basepoint from before the restart is not known, so the unit is left where it "
+                "is; the ISO sends a basepoint, or a technician uses release",
+            )
+        elif self.awaits_basepoint and not waits:
+            self._journal.clear("awaiting_basepoint")
+        self.awaits_basepoint = waits

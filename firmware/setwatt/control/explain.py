@@ -2,7 +2,14 @@
 
 from setwatt.arithmetic import megawatts
 from setwatt.control.controller import Controller
-from setwatt.control.states import AGC_ACTIVE, AGC_OFF, AGC_STATE_NAMES, AGC_TEST, AGC_TRIPPED
+from setwatt.control.states import (
+    AGC_ACTIVE,
+    AGC_OFF,
+    AGC_STATE_NAMES,
+    AGC_TEST,
+    AGC_TRIPPED,
+    WAITS_FOR_SIGNAL,
+)
 
 
 def explain(controller: Controller) -> "tuple[bool, str, str]":
@@ -11,9 +18,15 @@ def explain(controller: Controller) -> "tuple[bool, str, str]":
         return False, fault.why, fault.check
     if controller.local.in_charge:
         return False, _local(controller), "use release to hand the unit back to the ISO"
+    refused = controller.dispatch.agc.refused
+    if refused and controller.waiting_for == WAITS_FOR_SIGNAL:
+        check = "the point's scale, and the unit's limits"
+        return False, "the ISO's signal is refused, since " + refused, check
     if controller.agc_state != AGC_ACTIVE:
         why, check = _not_active(controller)
         return False, why, check
+    if controller.dispatch.awaits_basepoint:
+        return False, "waiting for a basepoint", "with the ISO, which must send one; or use release"
     if not controller.on_control:
         links = " or ".join(controller.settings["sources"])
         return False, "waiting for a setpoint over " + links, "the link, and the ISO's master"
@@ -26,6 +39,9 @@ def explain(controller: Controller) -> "tuple[bool, str, str]":
         why += ", up to the high limit of %s MW" % megawatts(controller.high_kw)
     elif setpoint_kw < controller.low_kw:
         why += ", down to the low limit of %s MW" % megawatts(controller.low_kw)
+    limits = controller.health.limits
+    if limits.no_raise or limits.no_lower:
+        why += "; the unit's controller inhibits " + ("raising" if limits.no_raise else "lowering")
     return True, why, ""
 
 

@@ -17,12 +17,15 @@ class Regions:
         self.awaits_permit = False
         self._regions_kw = settings["forbidden_kw"]
         self._delay_ms = settings["crossing_delay_ms"]
-        self._permitted_ms: "int | None" = None
-        self._crossed_ms: "int | None" = None
+        self.permitted_ms: "int | None" = None
+        self.crossed_ms: "int | None" = None
         self._journal = journal
 
     def permit(self, now_ms: int, permitted: bool) -> None:
-        self._permitted_ms = now_ms if permitted else None
+        self.permitted_ms = now_ms if permitted else None
+
+    def is_permitted(self, now_ms: int) -> bool:
+        return self.permitted_ms is not None and now_ms - self.permitted_ms <= PERMIT_LASTS_MS
 
     def stop(self) -> None:
         self.crossing_to_kw = None
@@ -61,9 +64,9 @@ class Regions:
         """Leaving the edge uses the permission up."""
         if to_kw == from_kw:
             return
-        self._crossed_ms = now_ms
+        self.crossed_ms = now_ms
         if not self.around(from_kw):
-            self._permitted_ms = None
+            self.permitted_ms = None
             ends = (megawatts(from_kw), megawatts(self.crossing_to_kw or 0))
             self._journal.event("crossing", "from %s to %s MW" % ends)
 
@@ -89,11 +92,11 @@ class Regions:
         return None
 
     def _may_cross(self, now_ms: int) -> bool:
-        if self._permitted_ms is not None and now_ms - self._permitted_ms <= PERMIT_LASTS_MS:
+        if self.is_permitted(now_ms):
             return True
         if self._delay_ms is None:
             return False
-        return self._crossed_ms is None or now_ms - self._crossed_ms >= self._delay_ms
+        return self.crossed_ms is None or now_ms - self.crossed_ms >= self._delay_ms
 
     def _ask(self, edges: "tuple[int, int] | None") -> None:
         if edges and not self.awaits_permit:

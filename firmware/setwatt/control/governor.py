@@ -1,4 +1,4 @@
-"""The manual's "Governor Action": β × (f − 60), so that the command does not fight the governor."""
+"""The manual's "Governor Action": β × the frequency's deviation is added to the command."""
 
 from setwatt.arithmetic import scaled
 from setwatt.control.filters import Filter
@@ -8,9 +8,6 @@ if TYPE_CHECKING:
     from setwatt.journal import UnitJournal
     from setwatt.settings import ControlSettings
 
-NOMINAL_MHZ = 60_000
-_PLAUSIBLE_DEVIATION_MHZ = 3000
-
 
 class Governor:
     def __init__(self, settings: "ControlSettings", journal: "UnitJournal") -> None:
@@ -18,15 +15,13 @@ class Governor:
         self._frequency = Filter(settings["spike_mhz"], settings["smoothing"])
         self._journal = journal
 
-    def bias_kw(self, now_ms: int, frequency_mhz: "int | None") -> int:
-        if abs((frequency_mhz or 0) - NOMINAL_MHZ) > _PLAUSIBLE_DEVIATION_MHZ:
-            frequency_mhz = None
-        self._frequency.take(now_ms, frequency_mhz)
+    def bias_kw(self, now_ms: int, deviation_mhz: "int | None") -> int:
+        self._frequency.take(now_ms, deviation_mhz)
         if self._frequency.value is None:
             self._journal.alarm(
                 "frequency_unusable",
-                "no governor bias: the frequency is stale or not 57 to 63 Hz; check its point",
+                "no governor bias: the frequency is stale or over 3 Hz out; check its point",
             )
             return 0
         self._journal.clear("frequency_unusable")
-        return scaled(self._frequency.value - NOMINAL_MHZ, self._kw_per_hz, 1000)
+        return scaled(self._frequency.value, self._kw_per_hz, 1000)

@@ -1,70 +1,48 @@
-"""Whether the unit can be driven, judged from its readings. A fault takes it off control."""
+"""Whether the unit can be driven, and which of its readings can be believed."""
 
-from collections import namedtuple
-
-from setwatt.control.follow import FollowWatch
+from setwatt.arithmetic import sign
+from setwatt.control import faults
+from setwatt.control.faults import Fault
+from setwatt.control.follow import FollowWatch, StillWatch
+from setwatt.control.grid import Grid
 from setwatt.control.limits import Limits
-from setwatt.control.states import MODE_MANUAL, MODE_OFFLINE, MODE_UNAVAILABLE
+from setwatt.control.states import MODE_OFFLINE, MODE_UNAVAILABLE
+from setwatt.journal import UnitJournal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from setwatt.control.filters import Filter
-    from setwatt.journal import UnitJournal
     from setwatt.settings import ControlSettings
 
-Fault = namedtuple("Fault", ("alarm", "mode", "why", "check"))
-
-STALE = Fault(
-    "readings_stale",
-    MODE_UNAVAILABLE,
-    "the unit's readings are missing or stale",
-    "the Modbus link, and the unit's controller",
+_STATUS_POINTS = (
+    ("breaker", 0, faults.BREAKER_OPEN),
+    ("online", 0, faults.OFFLINE),
+    ("remote", 0, faults.NOT_REMOTE),
+    ("runback", 1, faults.RUNBACK),
 )
-IMPLAUSIBLE = Fault(
-    "readings_implausible",
-    MODE_UNAVAILABLE,
-    "the unit's output or state of charge reads beyond what is possible",
-    "the point's address, word order and scale",
+# Control relies on these wherever they are mapped. Any other reading may go stale.
+_RELIED_ON = (
+    "breaker",
+    "online",
+    "remote",
+    "runback",
+    "raise_inhibit",
+    "lower_inhibit",
+    "controller_heartbeat",
+    "low_limit",
+    "high_limit",
+    "state_of_charge",
 )
-NO_RANGE = Fault(
-    "limits_implausible",
-    MODE_UNAVAILABLE,
-    "the unit's limits leave it no range to run in",
-    "the low_limit and high_limit points against low_mw and high_mw",
-)
-BREAKER_OPEN = Fault(
-    "breaker_open", MODE_OFFLINE, "the unit's breaker is open", "the breaker, and its point"
-)
-OFFLINE = Fault("unit_offline", MODE_OFFLINE, "the unit is offline", "the unit's online point")
-NOT_REMOTE = Fault(
-    "unit_in_local",
-    MODE_MANUAL,
-    "the unit's controller does not accept a remote setpoint",
-    "its local/remote switch",
-)
-OUT_OF_RANGE = Fault(
-    "output_out_of_range",
-    MODE_MANUAL,
-    "the unit's output reads well outside its operating limits",
-    "that it has reached low_mw, and the actual point's word order and scale",
-)
-NOT_FOLLOWING = Fault(
-    "not_following",
-    MODE_MANUAL,
-    "the unit did not follow its command",
-    "its remote mode and the setpoint point, then use release",
-)
-
-# Control cannot go on without one of these that the site maps. Other points are only passed on.
-_NEEDED = ("actual", "online", "breaker", "remote", "high_limit", "low_limit", "state_of_charge")
-_STATUS_POINTS = (("breaker", BREAKER_OPEN), ("online", OFFLINE), ("remote", NOT_REMOTE))
 # The first poll takes a moment, which is no cause for an alarm.
 _STARTUP_GRACE_MS = 10_000
+# So that one odd reading does not take a running unit for stopped.
+_STOPPED_AFTER_MS = 3000
+_FROZEN_AFTER_MS = 30_000
 
 
 class Health:
-    def __init__(self, settings: "ControlSettings", journal: "UnitJournal") -> None:
-        self.fault: "Fault | None" = STALE
+    def __init__(self, settings: "ControlSettings", journal: UnitJournal) -> None:
+        self.fault: "Fault | None" = faults.STALE
         # The unit's output after the spike filter, and after smoothing too.
         self.actual_kw: "int | None" = None
         self.smoothed_kw: "int | None" = None
@@ -73,33 +51,55 @@ class Health:
             from setwatt.control import filters
 
             self._filter = filters.Filter(settings["spike_kw"], settings["smoothing"])
-        self.limits = Limits(settings, journal)
-        self._follow = FollowWatch(settings["follow_tolerance_kw"], settings["follow_timeout_ms"])
-        self._given_up = False
-        self._grace_ms = _STARTUP_GRACE_MS
-        self._alarmed: "Fault | None" = None
-        self._needs_charge = bool(settings["charge_permille"])
-        self._journal = journal
         low_kw, high_kw = settings["low_kw"], settings["high_kw"]
-        beyond_kw = max(-low_kw, high_kw) // 4
-        self._possible_kw = (min(low_kw, 0) - beyond_kw, max(high_kw, 0) + beyond_kw)
+        size_kw = max(-low_kw, high_kw)
+        self.limits = Limits(settings, journal)
+        self.grid = Grid(size_kw)
+        # A move that any unit answers and its meter shows. The link may widen it for a coarse one.
+        self.felt_kw = max((high_kw - low_kw) // 100, 2 * settings["deadband_kw"], 2)
+        self.frozen = self.given_up = self.knows_limits = False
+        self._grace_ms = _STARTUP_GRACE_MS
+        self._follow = FollowWatch(settings["follow_tolerance_kw"], settings["follow_timeout_ms"])
+        self._unit_still, self._meter_still = StillWatch(), StillWatch()
+        self._reading_kw: "int | None" = None
+        self._beat: "int | None" = None
+        self._beat_age_ms = self._astray_ms = 0
+        # The side of 0 on which the unit runs, while its command is on that side too.
+        self._side = 0
+        self._alarmed: "Fault | None" = None
+        self._settings = settings
+        self._journal = journal
+        self._possible_kw = (min(low_kw, 0) - size_kw // 4, max(high_kw, 0) + size_kw // 4)
         near_kw = max((high_kw - low_kw) // 10, settings["deadband_kw"])
         self._startable_kw = (low_kw - near_kw, high_kw + near_kw)
+        self._rest_kw = size_kw // 50
+        # The outputs about 0 at which the unit cannot run, if there are any.
+        self._stopped_kw = (-size_kw, low_kw // 2) if low_kw > self._rest_kw else (0, 0)
+        for bottom_kw, top_kw in settings["forbidden_kw"]:
+            if bottom_kw < 0 < top_kw:
+                near_kw = settings["follow_tolerance_kw"]
+                self._stopped_kw = (
+                    min(bottom_kw + near_kw, bottom_kw // 2),
+                    max(top_kw - near_kw, top_kw // 2),
+                )
 
     def update(
         self, now_ms: int, elapsed_ms: int, measured: "dict[str, int | None]", sent_kw: "int | None"
     ) -> None:
         """`sent_kw` is the command that the unit has had since the last step."""
         self.actual_kw = self.smoothed_kw = measured.get("actual")
+        self._watch_meter(elapsed_ms, sent_kw)
+        self._watch_controller(elapsed_ms, measured.get("controller_heartbeat"))
+        self.grid.update(measured)
         if self._filter:
             self._filter.take(now_ms, self.actual_kw)
             self.actual_kw, self.smoothed_kw = self._filter.despiked, self._filter.value
-        fault = self._fault_in(measured)
+        fault = self._fault_in(measured, sent_kw)
         if fault is None:
-            fault = self._fault_in_following(sent_kw, elapsed_ms)
+            fault = self._fault_in_output(sent_kw, elapsed_ms)
         elif fault.mode != MODE_UNAVAILABLE:
             # An operator who takes the unit and hands it back has asked for another try.
-            self._given_up = False
+            self.given_up, self._side = False, 0
         self.fault = fault
         if self._grace_ms > 0:
             self._grace_ms = self._grace_ms - elapsed_ms if fault else 0
@@ -107,39 +107,129 @@ class Health:
             self._report(fault)
 
     def try_again(self) -> None:
-        self._given_up = False
+        self.given_up, self._side = False, 0
+        self._thaw()
 
-    def _fault_in(self, measured: "dict[str, int | None]") -> "Fault | None":
-        for name, fault in _STATUS_POINTS:
-            if measured.get(name) == 0:
-                return fault
+    def believes(self, name: str, value: int) -> bool:
+        """Whether a fresh reading may go to the ISO as good."""
+        if self.fault is faults.STALLED:
+            return False
+        if name == "actual":
+            return not self.frozen and self._possible_kw[0] <= value <= self._possible_kw[1]
+        if name == "frequency":
+            return 40_000 <= value <= 70_000
+        return name != "state_of_charge" or 0 <= value <= 1000
+
+    def is_up(self) -> bool:
+        return self.is_running() and (not self.fault or self.fault.mode != MODE_OFFLINE)
+
+    def is_starting(self) -> bool:
+        """Whether the first readings are still awaited."""
+        return self._grace_ms > 0 and self.fault is faults.STALE
+
+    def is_running(self) -> bool:
+        """Whether the output is one at which the unit could be taken on control."""
+        kw = self.actual_kw
+        if kw is None or self._stopped_kw[0] < kw < self._stopped_kw[1]:
+            return False
+        return self._startable_kw[0] <= kw <= self._startable_kw[1]
+
+    def _watch_meter(self, elapsed_ms: int, sent_kw: "int | None") -> None:
+        reading_kw = self.actual_kw
+        if reading_kw is None:
+            return
+        if self.frozen and reading_kw != self._reading_kw:
+            self._thaw()
+        self._reading_kw = reading_kw
+        if sent_kw is None:
+            self._meter_still.restart(None, 0)
+            return
+        self._meter_still.take(sent_kw, reading_kw, elapsed_ms, self.felt_kw, True)
+        if self._meter_still.still_ms >= _FROZEN_AFTER_MS and not self.frozen:
+            self.frozen = True
+            detail = "%s, so it is sent as bad and no aid acts on it; check %s"
+            self._journal.alarm(faults.FROZEN.alarm, detail % faults.FROZEN[2:])
+
+    def _thaw(self) -> None:
+        self.frozen = False
+        self._meter_still.restart(None, 0)
+        self._journal.clear(faults.FROZEN.alarm)
+
+    def _watch_controller(self, elapsed_ms: int, beat: "int | None") -> None:
+        if beat is not None and beat != self._beat:
+            self._beat, self._beat_age_ms = beat, 0
+        elif beat is not None and self.fault is not faults.STALLED:
+            self._beat_age_ms += elapsed_ms
+
+    def _fault_in(self, measured: "dict[str, int | None]", sent_kw: "int | None") -> "Fault | None":
+        self.knows_limits = False
+        if self._beat_age_ms > self._settings["controller_timeout_ms"]:
+            return faults.STALLED
+        fault = self._fault_in_readings(measured, sent_kw)
+        for name, value, status in _STATUS_POINTS:
+            reading = measured.get(name)
+            if reading is not None and bool(reading) == value:
+                return status
+        return fault
+
+    def _fault_in_readings(
+        self, measured: "dict[str, int | None]", sent_kw: "int | None"
+    ) -> "Fault | None":
         actual_kw = self.actual_kw
         if actual_kw is None:
-            return STALE
-        for name, value in measured.items():
-            if value is None and name in _NEEDED:
-                return STALE
+            return faults.STALE
+        for name in _RELIED_ON:
+            if measured.get(name, 0) is None:
+                return faults.STALE
         if not self._possible_kw[0] <= actual_kw <= self._possible_kw[1]:
-            return IMPLAUSIBLE
-        if self._needs_charge:
+            return faults.IMPLAUSIBLE
+        if self._settings["charge_permille"]:
             permille = measured.get("state_of_charge")
             if permille is None or not 0 <= permille <= 1000:
-                return STALE if permille is None else IMPLAUSIBLE
-        return None if self.limits.update(measured) else NO_RANGE
+                return faults.STALE if permille is None else faults.IMPLAUSIBLE
+        self.knows_limits = self.limits.update(measured, actual_kw, sent_kw)
+        return None if self.knows_limits else faults.NO_RANGE
 
-    def _fault_in_following(self, sent_kw: "int | None", elapsed_ms: int) -> "Fault | None":
+    def _fault_in_output(self, sent_kw: "int | None", elapsed_ms: int) -> "Fault | None":
         actual_kw = self.actual_kw or 0
-        if sent_kw is None:
-            self._follow.reset()
-            # Swapped words read as about 0 MW: starting from that would throw the unit to low_mw.
-            if not self._startable_kw[0] <= actual_kw <= self._startable_kw[1]:
-                return OUT_OF_RANGE
-        elif self._follow.has_failed(sent_kw, actual_kw, elapsed_ms):
-            self._given_up = True
-        return NOT_FOLLOWING if self._given_up else None
+        if sent_kw is not None:
+            return self._fault_in_following(sent_kw, actual_kw, elapsed_ms)
+        self._follow.reset()
+        self._unit_still.restart(None, 0)
+        self._astray_ms = 0
+        if self._side and abs(actual_kw) <= self._rest_kw:
+            return faults.STOPPED
+        self._side = 0
+        # Swapped words read as about 0 MW: starting from that would throw the unit to low_mw.
+        if not self._startable_kw[0] <= actual_kw <= self._startable_kw[1]:
+            return faults.OUT_OF_RANGE
+        if not self.is_running():
+            return faults.STOPPED
+        if self.given_up:
+            return faults.NOT_FOLLOWING
+        return faults.FROZEN if self.frozen else None
+
+    def _fault_in_following(self, sent_kw: int, actual_kw: int, elapsed_ms: int) -> "Fault | None":
+        own_kw = self.grid.without_response(actual_kw, sent_kw)
+        clear_kw = 2 * self._rest_kw
+        # A unit that was sent through 0, or has come out on the other side, has not tripped.
+        if sent_kw * self._side <= clear_kw or actual_kw * self._side < -self._rest_kw:
+            self._side = 0
+        if abs(sent_kw - actual_kw) < min(abs(sent_kw), abs(actual_kw)) - clear_kw:
+            self._side = sign(sent_kw)
+        stopped = self._side and abs(actual_kw) <= self._rest_kw < abs(own_kw - sent_kw)
+        in_range = self._startable_kw[0] <= own_kw <= self._startable_kw[1]
+        self._astray_ms = self._astray_ms + elapsed_ms if stopped or not in_range else 0
+        if self._astray_ms >= _STOPPED_AFTER_MS:
+            return faults.STOPPED if stopped else faults.OUT_OF_RANGE
+        self._unit_still.take(sent_kw, actual_kw, elapsed_ms, self.felt_kw, False)
+        is_dead = 0 < self._settings["follow_timeout_ms"] <= self._unit_still.still_ms
+        if self._follow.has_failed(sent_kw, own_kw, elapsed_ms) or is_dead:
+            self.given_up, self._side = True, 0
+        return faults.NOT_FOLLOWING if self.given_up else None
 
     def _report(self, fault: "Fault | None") -> None:
-        if self._alarmed:
+        if self._alarmed and not (self._alarmed is faults.FROZEN and self.frozen):
             self._journal.clear(self._alarmed.alarm)
         if fault:
             self._journal.alarm(fault.alarm, "off control: %s; check %s" % (fault.why, fault.check))

@@ -2,7 +2,7 @@
 
 from setwatt.journal import UnitJournal
 
-_FLAGS = ("reserve_pickup", "max_gen_pickup")
+FLAGS = ("reserve_pickup", "max_gen_pickup")
 LONGEST_PICKUP_MS = 600_000
 
 
@@ -10,29 +10,29 @@ class Pickup:
     def __init__(self, journal: UnitJournal) -> None:
         self.active = False
         # The flags that are up, and when each was last sent.
-        self._flags: "dict[str, int]" = {}
-        self._start_ms = 0
+        self.sent_ms: "dict[str, int]" = {}
+        self.start_ms = 0
         self._journal = journal
 
     def order(self, now_ms: int, orders: "dict[str, int]") -> None:
         """A master that repeats a flag does not prolong a pickup. One that it left up lapses."""
-        for name in _FLAGS:
+        for name in FLAGS:
             if name not in orders:
                 continue
-            sent_ms = self._flags.pop(name, now_ms - LONGEST_PICKUP_MS)
+            sent_ms = self.sent_ms.pop(name, now_ms - LONGEST_PICKUP_MS)
             if orders[name]:
-                self._flags[name] = now_ms
+                self.sent_ms[name] = now_ms
                 if now_ms - sent_ms >= LONGEST_PICKUP_MS and not self.active:
-                    self.active, self._start_ms = True, now_ms
+                    self.active, self.start_ms = True, now_ms
                     self._journal.event("pickup_started", name)
 
     def ends(self, now_ms: int, agc_off: bool) -> bool:
         """Whether the pickup in force ends now."""
         if agc_off:
             why = "AGC is OFF"
-        elif not self._flags:
+        elif not self.sent_ms:
             why = "cancelled by the ISO"
-        elif now_ms - self._start_ms >= LONGEST_PICKUP_MS:
+        elif now_ms - self.start_ms >= LONGEST_PICKUP_MS:
             why = "ten minutes have passed"
         else:
             return False

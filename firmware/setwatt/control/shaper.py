@@ -44,7 +44,7 @@ class Shaper:
         if settings["trim"]:
             from setwatt.control import trim
 
-            self._trim = trim.Trim(settings, journal)
+            self._trim = trim.Trim(settings, health, journal)
 
     def start(self, actual_kw: int) -> None:
         self.kw = self._wish_kw = clamp(actual_kw, self._limits.low_kw, self._limits.high_kw)
@@ -96,7 +96,7 @@ class Shaper:
             # Nothing may keep the command from the edge at which a crossing starts.
             aided = aided and band_kw[0] <= aim_kw <= band_kw[1]
             aim_kw = clamp(aim_kw, band_kw[0], band_kw[1])
-        if aided:
+        if aided and not self._health.frozen:
             command_kw, aim_kw = self._aid(now_ms, elapsed_ms, command_kw, aim_kw, band_kw)
             aim_kw, rate = self._remove_windup(command_kw, aim_kw, rate)
         else:
@@ -112,12 +112,14 @@ class Shaper:
         """The command after any initial step, and where it is to go from there."""
         actual_kw, aim_kw = self._health.actual_kw or 0, goal_kw
         if self._trim:
-            aim_kw += self._trim.update(now_ms, elapsed_ms, goal_kw, actual_kw)
+            aim_kw += self._trim.update(now_ms, elapsed_ms, goal_kw, command_kw)
             aim_kw = clamp(aim_kw, band[0], band[1])
         step = self._initial_step
         if step is None:
             return command_kw, aim_kw
         wanted_kw = goal_kw - actual_kw
+        if sign(wanted_kw) * self._health.grid.response_kw < 0:
+            step.cancel()  # it is made from the output, so it would take back the response
         ramp = self._basepoint.kw_per_min
         command_kw += step.jump_kw(now_ms, wanted_kw, actual_kw, command_kw, band, ramp)
         step.review_hold(now_ms, wanted_kw, band)

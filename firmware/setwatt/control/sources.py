@@ -12,6 +12,8 @@ class Source:
     def __init__(self, name: str) -> None:
         self.name = name
         self.signal_kw: "int | None" = None
+        # False after a restart that kept only the form of the signal, until the next one comes.
+        self.is_known = True
         self.about_basepoint = False
         self.signal_ms = 0
         self.basepoint_kw: "int | None" = None
@@ -26,7 +28,7 @@ class Source:
         # A setpoint is the whole wish, so it wins over regulation in the same request.
         for name in ("regulation", "setpoint"):
             if name in orders:
-                self.signal_kw = orders[name]
+                self.signal_kw, self.is_known = orders[name], True
                 self.about_basepoint = name == "regulation"
                 self.signal_ms = now_ms
 

@@ -10,3 +10,7 @@ UNIT_MODE_NAMES = ("UNAVAILABLE", "OFFLINE", "MANUAL", "BASE", "REGULATE", "TEST
 # The orders, beside "agc_state".
 SWITCHES = ("regulate", "reserve_pickup", "max_gen_pickup", "permit_crossing")
 POWERS = ("setpoint", "basepoint", "assignment", "regulation")
+
+# What a gateway that is not following needs from the ISO.
+WAITS_FOR_NOTHING, WAITS_FOR_SIGNAL, WAITS_FOR_BASEPOINT, WAITS_FOR_ACTIVE = range(4)
+WAIT_NAMES = (None, "signal", "basepoint", "ACTIVE")

@@ -3,13 +3,14 @@
 It has no integral, so it cannot wind up. It fades when the setpoint is steady, since feedback
 around a deadband would hunt, and when the signal outruns the unit's rate, since a command pushed
 further out only takes longer to come back. If the unit swings more than the setpoint does, the
-gain is halved.
+gain is halved. It corrects only the unit's lag, and never what its governor does.
 """
 
-from setwatt.arithmetic import Ramp, clamp, scaled
+from setwatt.arithmetic import Ramp, clamp, scaled, sign
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from setwatt.control.health import Health
     from setwatt.journal import UnitJournal
     from setwatt.settings import ControlSettings
 
@@ -18,6 +19,8 @@ RECOVERY_MS = 1_800_000
 _RATE_MEMORY_MS = 300_000
 _SWINGS_TO_BACK_OFF = 4
 _HALVINGS_TO_OFF = 4
+# A unit's output trails its commands by no more than this.
+_LAG_MS = 120_000
 
 
 class Span:
@@ -31,6 +34,9 @@ class Span:
         elif kw > self._high_kw:
             self._high_kw = kw
         return self._high_kw - self._low_kw
+
+    def beyond(self, kw: int) -> int:
+        return kw - clamp(kw, self._low_kw, self._high_kw)
 
 
 class SwingWatch:
@@ -57,7 +63,9 @@ class SwingWatch:
 
 
 class Trim:
-    def __init__(self, settings: "ControlSettings", journal: "UnitJournal") -> None:
+    def __init__(
+        self, settings: "ControlSettings", health: "Health", journal: "UnitJournal"
+    ) -> None:
         assert settings["trim"]
         self.kw = 0
         self._gain_permille = settings["trim"]["gain_permille"]
@@ -69,6 +77,10 @@ class Trim:
         self._steady_kw: "int | None" = None
         self._moved_ms = 0
         self._limited_ms = 0
+        # The commands of the last one to two lags, and of the present one.
+        self._commands = self._next_commands = Span(0)
+        self._commands_from_ms = 0
+        self._health = health
         self._journal = journal
 
     def cancel(self) -> None:
@@ -80,7 +92,9 @@ class Trim:
         if limited:
             self._limited_ms += elapsed_ms
 
-    def update(self, now_ms: int, elapsed_ms: int, goal_kw: int, actual_kw: int) -> int:
+    def update(self, now_ms: int, elapsed_ms: int, goal_kw: int, command_kw: int) -> int:
+        actual_kw = self._health.actual_kw or 0
+        pushed_kw = self._pushed_kw(now_ms, command_kw, actual_kw)
         if self._steady_kw is None or 50 * abs(goal_kw - self._steady_kw) > self._limit_kw:
             self._steady_kw, self._moved_ms = goal_kw, now_ms
         if self._swings.oscillates(goal_kw, actual_kw):
@@ -95,7 +109,27 @@ class Trim:
             wanted_kw = scaled(goal_kw - actual_kw, gain_permille, 1000)
             wanted_kw = clamp(wanted_kw, -self._limit_kw, self._limit_kw)
         self.kw = self._ramp.move(self.kw, wanted_kw, self._kw_per_min, elapsed_ms)
+        if sign(self.kw) * pushed_kw < 0:
+            self.kw = 0
         return self.kw
+
+    def _pushed_kw(self, now_ms: int, command_kw: int, actual_kw: int) -> int:
+        """Which way something other than the command may be moving the unit.
+
+        Without a frequency, the sign of it is an output that no recent command explains.
+        """
+        if self._steady_kw is None:
+            self._next_commands = Span(command_kw)
+        if self._steady_kw is None or now_ms - self._commands_from_ms >= _LAG_MS:
+            self._commands, self._next_commands = self._next_commands, Span(command_kw)
+            self._commands_from_ms = now_ms
+        self._commands.widen(command_kw)
+        self._next_commands.widen(command_kw)
+        grid = self._health.grid
+        if grid.deviation_mhz is not None:
+            return grid.response_kw
+        beyond_kw = self._commands.beyond(actual_kw)
+        return beyond_kw if 2 * abs(beyond_kw) > self._health.felt_kw else 0
 
     def _set_halvings(self, now_ms: int, halvings: int) -> None:
         self._halvings, self._halved_ms = halvings, now_ms

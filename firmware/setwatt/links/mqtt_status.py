@@ -3,7 +3,7 @@
 import json
 
 from setwatt import VERSION
-from setwatt.control.states import AGC_STATE_NAMES, UNIT_MODE_NAMES
+from setwatt.control.states import AGC_STATE_NAMES, UNIT_MODE_NAMES, WAIT_NAMES
 from setwatt.gateway import Gateway
 from setwatt.unit import Unit
 
@@ -42,5 +42,6 @@ def _unit_status(unit: Unit) -> "dict[str, Any]":
         "command_mw": thousandths("command"),
         "agc_state": AGC_STATE_NAMES[unit.controller.agc_state],
         "unit_mode": UNIT_MODE_NAMES[unit.controller.unit_mode],
+        "waiting_for": WAIT_NAMES[unit.controller.waiting_for],
         "score": thousandths("score"),
     }

@@ -106,7 +106,9 @@ class Point:
     def decode(self, data: bytes) -> "int | None":
         """None for what is no measurement: NaN, an infinity, or beyond MAX_VALUE."""
         value = self._number(data)
-        if value is None or self.unit or self.name == "heartbeat":
+        if value is None and self.name == "controller_heartbeat":
+            return int.from_bytes(data, "big") % MAX_VALUE  # a counter may run past any measurement
+        if value is None or self.unit or self.name.endswith("heartbeat"):
             return value
         return int(bool(value) != self._invert)
 

@@ -1,6 +1,7 @@
 """One generating unit, as the links and the console see it. It does no I/O of its own."""
 
-from setwatt.control import Controller
+from setwatt.control import Controller, standing
+from setwatt.control.states import MODE_UNAVAILABLE
 from setwatt.journal import UnitJournal
 from setwatt.metrics import UnitMetrics
 from setwatt.unit.recorder import Recorder
@@ -21,13 +22,11 @@ _CONTROL_VALUES = {
     "command": "command_kw",
     "basepoint": "basepoint_kw",
     "assignment": "assigned_kw",
-    "low_limit": "low_kw",
-    "high_limit": "high_kw",
     "ramp_rate": "ramp_kw_per_min",
-    "capability": "capability_kw",
     "agc_state": "agc_state",
     "unit_mode": "unit_mode",
     "local_hold": "local_hold",
+    "waiting_for": "waiting_for",
 }
 
 
@@ -43,8 +42,10 @@ class Unit:
         self.controller = Controller(settings["control"], self.journal)
         self.metrics = UnitMetrics(settings["terms"], self.journal)
         self.recorder = Recorder()
-        # Called when the command has changed, so that the Modbus link writes it at once.
+        # Called when the register's value has changed, so that the Modbus link writes it at once.
         self.on_command: "Callable[[], None] | None" = None
+        # Called after each order, so that it is stored at once.
+        self.on_order: "Callable[[], None]" = lambda: None
         # Set by the Modbus link: the controller cannot know that its command stops at the wire.
         self.writes_fail: "Callable[[], bool]" = lambda: False
         # Told what raised, and the error. The gateway's handler lets the other units go on.
@@ -74,6 +75,11 @@ class Unit:
         """Act at once on orders that `refusal` has passed. They take effect together."""
         self.controller.order(self._clock.now_ms(), source, orders)
         self.step()
+        self.on_order()
+
+    def standing(self, name: str) -> "int | None":
+        """The order of this name that is in force; None if there is none, or it has lapsed."""
+        return standing.in_force(self.controller, name)
 
     def step(self) -> None:
         """Freeze the inputs, decide, and have a new command written."""
@@ -83,23 +89,23 @@ class Unit:
             seen = self._observed.get(name)
             self.measured[name] = seen[0] if seen and seen[1] >= oldest_ms else None
         controller = self.controller
-        previous_kw = controller.command_kw
+        previous_kw = controller.register_kw
         try:
             controller.step(now_ms, self.measured)
             self.failed = False
         except Exception as error:
-            # Nothing that it half decided is written, and it starts again from the unit's output.
-            self.failed, controller.on_control, controller.command_kw = True, False, None
-            controller.shaper.stop()
+            self.failed = True
+            controller.abandon_step()
             self.on_failure("control of " + self.id, error)
-        if self.on_command and controller.command_kw != previous_kw:
+        if self.on_command and controller.register_kw != previous_kw:
             self.on_command()
 
     def take_reading(self, time_s: int) -> "tuple[Record | None, list[Figure]]":
         """The record that this reading completes, if any, and the figures that it closes."""
         if self.failed:
             return None, []  # the controller's setpoint may be out of date
-        record = self.recorder.take_reading(time_s, self.controller, self.measured)
+        readings = {"actual": self.value("actual"), "frequency": self.value("frequency")}
+        record = self.recorder.take_reading(time_s, self.controller, readings)
         try:
             return record, self.metrics.add(record) if record else []
         except Exception as error:
@@ -114,7 +120,7 @@ class Unit:
         return self.controller.explain()
 
     def value(self, name: str) -> "int | None":
-        """A value for the ISO or the console, by its point name. None if unknown or stale."""
+        """A value for the ISO or the console, by its point name. None if it cannot be trusted."""
         if name in _CONTROL_VALUES:
             value = getattr(self.controller, _CONTROL_VALUES[name])
             return None if value is None else int(value)
@@ -125,6 +131,27 @@ class Unit:
             return self.metrics.score_permille
         if name == "alarm":
             return int(bool(self._gateway_journal.active_alarms(self.id)))
+        health = self.controller.health
+        if name == "capability":
+            return self._capability_kw()
+        if name == "low_limit" or name == "high_limit":
+            if name in self.measured and not health.knows_limits:
+                return None
+            return self.controller.low_kw if name == "low_limit" else self.controller.high_kw
         if name == "online" and name not in self.measured:
-            return None if self.measured["actual"] is None else 1
-        return self.measured.get(name)
+            # An output shows that a unit is online, but no output does not show that it is not.
+            return (
+                1 if self.value("actual") is not None and self.controller.health.is_up() else None
+            )
+        value = self.measured.get(name)
+        return value if value is not None and health.believes(name, value) else None
+
+    def _capability_kw(self) -> "int | None":
+        controller, health = self.controller, self.controller.health
+        if self.failed or controller.unit_mode == MODE_UNAVAILABLE:
+            return None
+        if health.fault or controller.local_hold or self.writes_fail():
+            return 0
+        if health.frozen:
+            return None
+        return 0 if health.limits.no_raise or health.limits.no_lower else controller.capability_kw

@@ -20,6 +20,15 @@ def _links(value: object) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
+def _safe_state(value: object) -> str | float:
+    if value in ("hold", "local"):
+        return str(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError('use "hold", "local", or the MW to go to, such as 60')
+    return float(value)
+
+
+SafeState = Annotated[str | float, PlainValidator(_safe_state)]
 Links = Annotated[tuple[str, ...], PlainValidator(_links)]
 Size = Annotated[float, Field(ge=0, le=MAX_MW)]
 PositiveSize = Annotated[float, Field(ge=0.001, le=MAX_MW)]
@@ -46,6 +55,8 @@ class ControlKeys(Section):
     auto_resume: bool = False
     follow_tolerance_mw: PositiveSize | None = None
     follow_timeout_seconds: Seconds = 300
+    controller_timeout_seconds: float = Field(10, ge=3, le=3600)
+    safe_state: SafeState | None = None
 
     deadband_mw: Size = 0
     initial_step: bool = False
@@ -139,6 +150,20 @@ class ControlKeys(Section):
             raise ValueError("min_charge_percent must be at least 5 below max_charge_percent")
         return self
 
+    @model_validator(mode="after")
+    def _safe_state_is_safe(self) -> Self:
+        state = self.safe_state
+        if isinstance(state, float) and not self._can_run_at(state):
+            raise ValueError(
+                f"safe_state ({state:g}) is not an output that the unit can run at; use "
+                f"{self.low_mw:g} to {self.high_mw:g}, outside forbidden_mw"
+            )
+        if self.storage and self._can_run_at(0) and state not in (None, "local", 0):
+            raise ValueError(
+                'a store that is let go must be at rest; use safe_state = "local" or 0'
+            )
+        return self
+
     def sources(self) -> list[str]:
         """The links that may give orders, the preferred one first."""
         return list(self.source)
@@ -149,6 +174,10 @@ class ControlKeys(Section):
         for key in ("min_charge_percent", "max_charge_percent"):
             if getattr(self, key) is not None:
                 points["state_of_charge"] = key
+        if self.safe_state == "local":
+            points["heartbeat"] = 'safe_state = "local"'
+        if "controller_timeout_seconds" in self.model_fields_set:
+            points["controller_heartbeat"] = "controller_timeout_seconds"
         return points
 
     def control_settings(self) -> ControlSettings:
@@ -181,6 +210,9 @@ class ControlKeys(Section):
             "spike_mhz": _optional(self.spike_hz),
             "smoothing": self.smoothing,
             "charge_permille": self._charge_permille(),
+            "safe_kw": _optional(self._safe_mw()),
+            "heartbeat_needs_command": self.safe_state == "local",
+            "controller_timeout_ms": thousandths(self.controller_timeout_seconds),
         }
 
     def market_terms(self, rules: str) -> Terms:
@@ -191,6 +223,16 @@ class ControlKeys(Section):
             "high_kw": thousandths(self.high_mw),
             "storage": self.storage,
         }
+
+    def _can_run_at(self, mw: float) -> bool:
+        is_forbidden = any(region[0] < mw < region[1] for region in self.forbidden_mw)
+        return self.low_mw <= mw <= self.high_mw and not is_forbidden
+
+    def _safe_mw(self) -> float | None:
+        if isinstance(self.safe_state, float):
+            return self.safe_state
+        is_store = self.storage or self.low_mw < 0
+        return 0 if is_store and self._can_run_at(0) and self.safe_state != "hold" else None
 
     def _normal_rate(self) -> float:
         return self.normal_ramp_mw_per_min or self.ramp_mw_per_min

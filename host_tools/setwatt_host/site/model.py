@@ -55,7 +55,7 @@ class UnitSection(ControlKeys):
     @model_validator(mode="after")
     def _points_serve_the_keys(self) -> Self:
         for point, key in self.needed_points().items():
-            if point not in self.modbus.measured():
+            if point not in self.modbus.points.mapped():
                 raise ValueError(f"{key} needs a {point} point; add one to [unit.modbus.points]")
         self.modbus.check_unit(self.low_mw, self.high_mw, self.deadband_mw)
         return self

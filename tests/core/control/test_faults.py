@@ -53,19 +53,19 @@ def test_a_unit_that_does_not_follow_is_given_up_until_someone_asks_again():
         lambda bench: (bench.scan(remote=0), bench.scan(remote=1)),
     ):
         bench = Bench(obedient=False, measured={"remote": 1})
-        assert bench.run(355, setpoint=110_000) == 110_000
+        assert bench.run(330, setpoint=110_000) == 110_000
         assert bench.run(10, setpoint=110_000) is None
         assert bench.run(600, setpoint=110_000) is None
-        assert list(bench.alarms) == ["not_following"]
+        assert sorted(bench.alarms) == ["meter_frozen", "not_following"]
         ask(bench)
-        assert 100_000 < bench.scan() <= 100_200
+        assert 100_000 < bench.scan(actual=100_001) <= 100_201
         assert not bench.alarms
 
 
 def test_a_master_that_repeats_active_does_not_hide_a_dead_unit():
     bench = Bench(obedient=False)
     assert bench.run(400, setpoint=110_000, agc_state=1) is None
-    assert list(bench.alarms) == ["not_following"]
+    assert "not_following" in bench.alarms
 
 
 def test_a_dead_unit_is_noticed_though_the_signal_keeps_passing_it():

@@ -114,7 +114,7 @@ def test_regulation_without_a_basepoint_is_about_the_output_and_flagged():
 
 def test_a_unit_that_was_moved_is_not_drawn_back_to_a_guessed_basepoint():
     # The second was only left at the top of its assignment, so the guess stands.
-    for actual_kw, command_kw in ((60_000, 60_000), (110_050, 100_050)):
+    for actual_kw, command_kw in ((60_000, 60_000), (110_050, 100_000)):
         bench = Bench(measured={"remote": 1})
         bench.run(5, regulation=0)
         bench.scan(remote=0)
@@ -249,7 +249,7 @@ def test_governor_bias_is_added_only_where_the_site_asks():
 
 
 def test_an_unusable_frequency_gives_no_bias_and_an_alarm():
-    for frequency_mhz in (None, 0, 50_000):
+    for frequency_mhz in (None, 0, 55_000):
         bench = Bench(measured={"frequency": frequency_mhz}, governor_kw_per_hz=-40_000)
         assert bench.run(30, setpoint=100_000) == 100_000
         assert list(bench.alarms) == ["frequency_unusable"]

@@ -1,6 +1,5 @@
 """What goes on the wire, and when. Time is simulated, so that every count is exact."""
 
-from setwatt.control.states import MODE_REGULATE, MODE_UNAVAILABLE
 from support.portable import Rng, cases
 from support.portable.modbus import HEARTBEAT, SETPOINT, Plant
 
@@ -39,11 +38,11 @@ def test_a_stalled_cycle_earns_no_heartbeat_and_no_refresh():
 
 def test_a_gateway_that_cannot_see_the_unit_sends_no_heartbeat():
     plant, unit = driven()
-    unit.controller.unit_mode = MODE_UNAVAILABLE
+    unit.controller.may_beat = False
     unit.command(None)
     plant.run(5000)
     assert plant.written(HEARTBEAT) == []
-    unit.controller.unit_mode = MODE_REGULATE
+    unit.controller.may_beat = True
     plant.run(1000)
     assert plant.written(HEARTBEAT)[0] == 1
 

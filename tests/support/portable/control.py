@@ -32,6 +32,9 @@ def control_settings(**changes):
         "spike_mhz": None,
         "smoothing": False,
         "charge_permille": None,
+        "safe_kw": None,
+        "heartbeat_needs_command": False,
+        "controller_timeout_ms": 10_000,
     }
     for name in changes:
         assert name in settings, name

@@ -3,7 +3,6 @@
 import asyncio
 import struct
 
-from setwatt.control.states import MODE_REGULATE
 from setwatt.journal import Journal, UnitJournal
 from setwatt.link_status import LinkStatus
 from setwatt.links.modbus import bus
@@ -34,7 +33,21 @@ class _Over(Exception):
 
 class _Controller:
     command_kw, low_kw, high_kw = None, 0, 60_000
-    unit_mode = MODE_REGULATE
+    parked_kw = fault = None
+    may_beat, is_moving = True, False
+
+    def __init__(self):
+        self.safe_state = self.health = self
+
+    @property
+    def register_kw(self):
+        return self.parked_kw if self.command_kw is None else self.command_kw
+
+    def is_starting(self):
+        return False
+
+    def note_wiring(self, has_heartbeat, meter_step_kw):
+        pass
 
 
 class _Unit:

@@ -1,6 +1,5 @@
 """One unit on its bus: its points, its jobs and its alarms."""
 
-from setwatt.control.states import MODE_UNAVAILABLE
 from setwatt.links.modbus.bus import Bus
 from setwatt.links.modbus.jobs import Heartbeat, Job, Poll
 from setwatt.links.modbus.setpoint import SetpointWrite
@@ -24,6 +23,12 @@ class UnitDriver:
         if "heartbeat" in unplaced:
             self._heartbeat = Heartbeat(self, unplaced.pop("heartbeat"))
         self._beat_slot = -1
+        self._agc_active = None
+        if "agc_active" in unplaced:
+            from setwatt.links.modbus.agc_active import AgcActive
+
+            self._agc_active = AgcActive(self, unplaced.pop("agc_active"))
+        unit.controller.note_wiring(self._heartbeat is not None, unplaced["actual"].resolution())
         for block in plan_blocks(list(unplaced.values()), self.settings["max_gap"]):
             Poll(self, block)
         unit.on_command = self.setpoint.consider
@@ -32,18 +37,16 @@ class UnitDriver:
     def after_cycle(self) -> None:
         """Only a control cycle that ran to its end earns a heartbeat, or a refresh."""
         self.setpoint.refresh(self.clock.now_ms())
+        if self._agc_active:
+            self._agc_active.refresh(self.clock.now_ms())
         slot = self.clock.utc_ms() // self.settings["heartbeat_ms"]
         if self._heartbeat and slot != self._beat_slot and self.may_beat():
             self._beat_slot = slot
             self.bus.hurry(self._heartbeat)
 
     def may_beat(self) -> bool:
-        """A heartbeat vouches for the setpoint register, so it stops if that is left untended.
-
-        It goes on while the unit is offline or in local: a controller may want it to go to remote.
-        """
-        is_blind = self.unit.failed or self.unit.controller.unit_mode == MODE_UNAVAILABLE
-        return not (is_blind or self.setpoint.is_undelivered())
+        """A heartbeat says that the setpoint register is safe to obey."""
+        return self.unit.controller.safe_state.may_beat and not self.setpoint.is_undelivered()
 
     def review_alarms(self) -> None:
         silent = refused = ""

@@ -1,5 +1,6 @@
 """Writes the command to the unit's setpoint register, and checks that it stays there."""
 
+from setwatt.control.faults import NOT_REMOTE
 from setwatt.links.modbus.jobs import Job
 from setwatt.links.modbus.silence import FAILURES_FOR_FAULT
 
@@ -28,19 +29,22 @@ class SetpointWrite(Job):
         self._spans: "list[tuple[int, int]]" = []
         self._mismatches = 0
         self._fits = True
+        self._is_tended = False  # a write was acknowledged since there was last none to make
+        self._is_lost = False  # the register may hold anything
 
     def consider(self) -> None:
         """Write if the command has moved far enough from the one that was last written.
 
         Measuring from there, and not from the command before, makes small changes add up.
         """
-        command_kw, written_kw = self._controller.command_kw, self._written_kw
+        command_kw, written_kw = self._controller.register_kw, self._written_kw
         if command_kw is None:
             self._stand_down()
         elif written_kw is None or (
             command_kw != written_kw
             and (
                 abs(command_kw - written_kw) >= self.driver.settings["write_deadband_kw"]
+                or self._controller.command_kw is None
                 or not self._controller.low_kw <= written_kw <= self._controller.high_kw
             )
         ):
@@ -50,20 +54,21 @@ class SetpointWrite(Job):
         """Write the exact command now and then: the controller may have restarted."""
         self.consider()
         is_old = now_ms - self._written_ms >= self.driver.settings["refresh_ms"]
-        if is_old and self._written_kw is not None:
+        if is_old and self._written_kw is not None and self._controller.command_kw is not None:
             self.driver.bus.hurry(self)
 
     def request(self) -> "bytes | None":
         controller = self._controller
-        command_kw = controller.command_kw
+        command_kw = controller.register_kw
         if command_kw is None:
             return None
+        low_kw, high_kw = min(controller.low_kw, command_kw), max(controller.high_kw, command_kw)
         try:
-            data = self._point.encode_within(command_kw, controller.low_kw, controller.high_kw)
+            data = self._point.encode_within(command_kw, low_kw, high_kw)
         except ValueError as error:
             detail = "%s, so it was not written; check the setpoint's type and scale" % error
             self._journal.alarm("setpoint_does_not_fit", detail)
-            self._point.data, self._fits = None, False
+            self._point.data, self._fits, self._is_lost = None, False, True
             return None
         self._fits = True
         self._journal.clear("setpoint_does_not_fit")
@@ -74,30 +79,47 @@ class SetpointWrite(Job):
     def finish(self, data: bytes, took_ms: int) -> None:
         self._written_kw, self._point.data = self._sent
         self._written_ms = self.driver.clock.now_ms()
-        self.due_ms = None
+        self.due_ms, self._is_tended, self._is_lost = None, True, False
         if self._read_back:
             held_kw = self._held_kw()
             spans = self._spans or [(held_kw, held_kw)]
             self._spans = [(min(low, held_kw), max(high, held_kw)) for low, high in spans]
         self.consider()
 
+    def note_refusal(self, reason: str) -> None:
+        if self._controller.health.fault is not NOT_REMOTE:
+            super().note_refusal(reason)
+            return
+        # A controller that refuses setpoints in local keeps its own, and may need the heartbeat.
+        self.finish(b"", 0)
+        self._written_ms -= self.driver.settings["refresh_ms"]
+
+    def review(self) -> None:
+        self._is_lost = self._is_lost or self.keeps_failing()
+        super().review()
+
     def is_undelivered(self) -> bool:
-        """There is a command, but its writes are failing or none has been acknowledged yet."""
-        return self._controller.command_kw is not None and self._point.data is None
+        """The register is not known to hold what control takes it to hold."""
+        return self._is_lost or not (self._is_tended or self._controller.register_kw is None)
 
     def is_failing(self) -> bool:
-        """Undelivered for a cause that has raised an alarm, and not just because it is new."""
-        return self.is_undelivered() and (not self._fits or self.keeps_failing())
+        """A command is undelivered for a cause that has raised an alarm, not just for being new."""
+        has_cause = not self._fits or self.keeps_failing()
+        return self._controller.command_kw is not None and self._is_lost and has_cause
 
     def suspect_restart(self) -> None:
-        self._written_kw = None  # so the next cycle writes it again
+        # A register that has been let go may be somebody else's by now.
+        if self._controller.command_kw is not None:
+            self._written_kw = None
+            if not self.refusals:
+                self.driver.bus.hurry(self)
 
     def forget(self) -> None:
         self._written_kw = None
         self._spans = []
 
     def check_read_back(self, read_kw: "int | None") -> None:
-        if not (self._spans and self._read_back):
+        if not (self._spans and self._read_back) or self._controller.command_kw is None:
             return
         low_kw, high_kw = self._spans[0]
         held_kw = self._held_kw()
@@ -124,7 +146,7 @@ class SetpointWrite(Job):
         """Nothing is being written, so nothing can be wrong with the writes."""
         had_fault = self.fault()
         self.refusals = self._mismatches = 0
-        self._fits = True
+        self._fits, self._is_tended = True, False
         self.silence.end()
         self.forget()
         self._journal.clear("setpoint_read_back")

@@ -1,0 +1,36 @@
+"""The grid's frequency, and what a unit's own governor may be doing about it."""
+
+from setwatt.arithmetic import clamp, scaled
+
+_NOMINALS_MHZ = (50_000, 60_000)
+_PLAUSIBLE_DEVIATION_MHZ = 3000
+# The narrowest deadband that governors are commonly set to.
+_DEADBAND_MHZ = 17
+# 2 % droop, so that no real governor's response is taken for a fault.
+_KEENEST_GAIN = 50
+
+
+class Grid:
+    def __init__(self, size_kw: int) -> None:
+        self.deviation_mhz: "int | None" = None
+        # The most that a governor could be adding to the output.
+        self.response_kw = 0
+        self._nominal_mhz = 0
+        self._size_kw = size_kw
+
+    def update(self, measured: "dict[str, int | None]") -> None:
+        """The first plausible reading tells a 50 Hz grid from a 60 Hz one."""
+        self.deviation_mhz, self.response_kw = None, 0
+        for nominal_mhz in _NOMINALS_MHZ:
+            deviation_mhz = (measured.get("frequency") or 0) - nominal_mhz
+            is_ours = nominal_mhz == (self._nominal_mhz or nominal_mhz)
+            if is_ours and abs(deviation_mhz) <= _PLAUSIBLE_DEVIATION_MHZ:
+                self._nominal_mhz, self.deviation_mhz = nominal_mhz, deviation_mhz
+                if abs(deviation_mhz) > _DEADBAND_MHZ:
+                    gain = nominal_mhz // _KEENEST_GAIN
+                    self.response_kw = scaled(self._size_kw, -deviation_mhz, gain)
+
+    def without_response(self, actual_kw: int, command_kw: int) -> int:
+        """The output, less as much of its distance from the command as a governor explains."""
+        response_kw = self.response_kw
+        return actual_kw - clamp(actual_kw - command_kw, min(response_kw, 0), max(response_kw, 0))
