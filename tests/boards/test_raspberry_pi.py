@@ -96,8 +96,10 @@ def machine(tmp_path):
     for name in ("python3", "useradd", "chown", "systemctl", "journalctl"):
         script(tools / name, f'echo {name} "$@" >> "{log}"; [ "$1" != "${{FAIL:-}}" ]')
     script(tools / "id", "exit 1")
+    pip = tmp_path / "pip"
+    script(pip, f'echo pip "$@" >> "{log}"')
+    script(tools / "mktemp", f'install -D "{pip}" "{root}/tmp/bin/pip"; echo "{root}/tmp"')
     for venv in (root / "opt/setwatt/venv-a", root / "opt/setwatt/venv-b"):
-        script(venv / "bin/pip", f'echo {venv.name}/pip "$@" >> "{log}"')
         script(venv / "bin/python", f'exec "{sys.executable}" "$@"')
     return root, log, os.environ | {"PATH": f"{tools}:{os.environ['PATH']}"}
 
@@ -116,6 +118,7 @@ def test_the_install_command_starts_the_service_or_shows_why_it_did_not(
     calls = log.read_text().partition("systemctl daemon-reload\n")[2].splitlines()
     assert calls[:2] == ["systemctl enable --quiet setwatt", "systemctl restart setwatt"]
     assert [call.split()[0] for call in calls[2:]] == last
+    assert (root / "opt/setwatt/venv-b").exists() == bool(fail)
 
 
 def test_one_command_installs_the_service_and_a_private_copy_of_the_site(site, machine):
@@ -143,7 +146,7 @@ def test_an_upgrade_leaves_the_running_code_alone_until_the_site_has_passed(site
     def install():
         log.write_text("")
         done = subprocess.run([PI / "install", site], env=environment | {"DESTDIR": str(root)})
-        (written,) = re.findall(r"(\S+)/pip", log.read_text())
+        (written,) = set(re.findall(r"pip --python \S+/(\S+)/bin/python", log.read_text()))
         return done.returncode, written, str((root / "opt/setwatt/venv").readlink())
 
     root, log, environment = machine

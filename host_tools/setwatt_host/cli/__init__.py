@@ -37,17 +37,30 @@ class _Setwatt(click.Group):
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for heading, names in COMMANDS.items():
-            commands = {name: self.get_command(ctx, name) for name in names}
             with formatter.section(heading):
-                formatter.write_dl(
-                    [(f"{name:13}", c.get_short_help_str(100)) for name, c in commands.items() if c]
-                )
+                formatter.write_dl([(f"{name:13}", self._summary(ctx, name)) for name in names])
+
+    def _summary(self, ctx: click.Context, name: str) -> str:
+        try:
+            command = self.get_command(ctx, name)
+        except ModuleNotFoundError:
+            return "(not installed on this machine)"
+        return command.get_short_help_str(100) if command else ""
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
         except InputError as error:
             raise _BadInput(str(error)) from error
+        except ModuleNotFoundError as error:
+            library = (error.name or "setwatt").partition(".")[0]
+            if library.startswith("setwatt"):
+                raise
+            raise _BadInput(
+                f"This command needs {library}, which a gateway's installer leaves out. Run it on "
+                "another machine, or install all of setwatt here, in a clone of its repository: "
+                "python3 -m venv ~/setwatt && ~/setwatt/bin/pip install ."
+            ) from error
         except CheckError as error:
             raise click.ClickException(str(error)) from error
         except BrokenPipeError:
