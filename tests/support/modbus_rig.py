@@ -96,5 +96,5 @@ def running_rig(folder, runtime, transport, devices, units, firmware=None):
 class _Master(Dnp3Master):
     def operate(self, outputs):
         plan = controls.Plan(controls.commands(analog_outputs=outputs, variation=1), "direct")
-        exchange = self._exchange(self._association.request(*plan.next([])))
+        exchange = self._exchange(*plan.next([]))
         assert plan.result([exchange]).accepted

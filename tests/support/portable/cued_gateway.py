@@ -35,9 +35,9 @@ def faulty_add(metrics, record):
     return add(metrics, record)
 
 
-def watched_add_record(telemetry, unit_id, record, figures):
+def watched_add_record(telemetry, unit_id, record, *rest):
     say("recorded", unit_id, record.frequency_mhz)
-    add_record(telemetry, unit_id, record, figures)
+    add_record(telemetry, unit_id, record, *rest)
 
 
 def cued_cycle(gateway):
