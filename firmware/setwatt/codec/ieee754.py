@@ -34,16 +34,16 @@ def ratio_to_float(numerator: int, denominator: int, width: "tuple[int, int]" = 
     exponent_bits, fraction_bits = width
     sign = int(numerator < 0) << (exponent_bits + fraction_bits)
     numerator = abs(numerator)
-    exponent = len(bin(numerator)) - len(bin(denominator))  # MicroPython has no bit_length
-    if exponent >= 0:
-        denominator <<= exponent
-    else:
-        numerator <<= -exponent
-    if numerator < denominator:
+    exponent = 0
+    while numerator >= 2 * denominator:  # MicroPython has no bit_length
+        denominator <<= 1
+        exponent += 1
+    while numerator < denominator:
         numerator <<= 1
         exponent -= 1
-    significand, remainder = divmod(numerator << fraction_bits, denominator)
-    if 2 * remainder + (significand & 1) > denominator:  # ties go to even
+    numerator <<= fraction_bits
+    significand = numerator // denominator
+    if 2 * (numerator % denominator) + (significand & 1) > denominator:  # ties go to even
         significand += 1
     # The significand's leading one, and any carry from rounding, add themselves to the exponent.
     biased = exponent + (1 << (exponent_bits - 1)) - 2

@@ -30,6 +30,12 @@ class Block:
     def request(self) -> bytes:
         return pdu.read_request(self.table, self.address, self.count)
 
+    def is_unchanged(self, point: Point, data: bytes) -> bool:
+        """Whether a point that has no scale factor reads as it last did. It allocates nothing."""
+        if point.data is None or not point.in_register or point.scale_factor is not None:
+            return False
+        return data.startswith(point.data, 2 * (point.address - self.address))
+
     def data_of(self, point: Point, data: bytes) -> bytes:
         """One point's share of what the read returned. It is given its scale factor too."""
         if point.scale_factor is not None:

@@ -53,6 +53,7 @@ class Point:
         self._bit = settings.get("bit")
         self._invert = settings.get("invert", False)
         self._function = settings.get("function", 0)
+        self._write_start = b""  # what comes before the data in a write
         # The bytes last read or written, for the console. None while the device fails to answer.
         self.data: "bytes | None" = None
 
@@ -139,23 +140,24 @@ class Point:
             return bytes((value & 1,))
         if self.power is None:
             raise ValueError("the register's scale factor is unknown")
-        numerator, denominator = value * self._divisor - self._addend, self._multiplier
-        if denominator < 0:
-            numerator, denominator = -numerator, -denominator
-        if self.type == "float32":
-            bits = ratio_to_float(numerator, denominator)  # the site's limits keep it in range
-        else:
-            low, high = INTEGER_RANGES[self.type]
-            register = rounded(numerator, denominator)
-            if not low <= register <= high:
-                raise ValueError("%s does not fit the %s register" % (self.text(value), self.type))
-            bits = register % (1 << 16 * self.count)
-        return reorder(bits.to_bytes(2 * self.count, "big"), self.order)
+        return reorder(self._bits(value).to_bytes(2 * self.count, "big"), self.order)
+
+    def _bits(self, value: int) -> int:
+        numerator = value * self._divisor - self._addend
+        if self._multiplier < 0:
+            numerator = -numerator
+        if self.type == "float32":  # the site's limits keep it in range
+            return ratio_to_float(numerator, abs(self._multiplier))
+        register = rounded(numerator, abs(self._multiplier))
+        if not INTEGER_RANGES[self.type][0] <= register <= INTEGER_RANGES[self.type][1]:
+            raise ValueError("%s does not fit the %s register" % (self.text(value), self.type))
+        return register if register >= 0 else register + (1 << 16 * self.count)
 
     def encode_within(self, value: int, low: int, high: int) -> bytes:
         """As `encode`, but a coarse register is not rounded to the far side of a limit."""
         data = self.encode(value)
-        held = self.decode(data)
+        step = self.resolution() + (abs(value) >> 22)  # a float has 24 bits
+        held = value if low + step <= value <= high - step else self.decode(data)
         if held is None or low <= held <= high or not low <= value <= high:
             return data
         return self.encode(held + (self.resolution() if held < low else -self.resolution()))
@@ -165,7 +167,11 @@ class Point:
         return 1 if self.type == "float32" else -(-abs(self._multiplier) // self._divisor)
 
     def write_request(self, data: bytes) -> bytes:
-        return pdu.write_request(self._function, self.address, data)
+        if not self.in_register:
+            return pdu.write_request(self._function, self.address, data)
+        if not self._write_start:
+            self._write_start = pdu.write_request(self._function, self.address, data)[: -len(data)]
+        return self._write_start + data
 
     def place(self) -> str:
         bit = "" if self._bit is None else ".%d" % self._bit

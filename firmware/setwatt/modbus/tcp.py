@@ -48,7 +48,7 @@ class TcpFramer:
                 found, self._is_awaited = buffer[_HEADER_BYTES:end], False
             else:
                 self._other_device = buffer[6]
-            buffer = buffer[end:]
+            buffer = buffer[end:] if len(buffer) > end else b""
         self._buffer = buffer
         return found
 

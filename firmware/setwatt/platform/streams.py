@@ -15,6 +15,7 @@ from setwatt.platform import runtime
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Awaitable
     from typing import Any
 
     from setwatt.settings import Line, Tls
@@ -79,6 +80,22 @@ class Stream:
             await self._wait_until(deadline_ms, True, "the other end has stopped reading")
             rest = memoryview(rest)[sent:]
             sent = self._port.send(rest) or 0
+
+    def ready(self, timeout_ms: int) -> "Awaitable[bool]":
+        """With `take`, a `read` that allocates less. It serves neither TLS nor `interrupt`."""
+        return self._wakeup.wait(timeout_ms, self._port.device)
+
+    def take(self, limit: int) -> bytes:
+        """What has come, once `ready` has said that something has."""
+        data: "bytes | None" = self._port.receive(limit)
+        if data == b"":
+            raise OSError("closed by the other end")
+        return data or b""
+
+    def send(self, data: bytes) -> None:
+        """Write a few bytes to a socket that has nothing else to send."""
+        if self._port.send(data) != len(data):
+            raise OSError("timed out: the other end has stopped reading")
 
     def interrupt(self) -> None:
         """Make the present or next `read` return at once."""

@@ -43,37 +43,70 @@ class Bus:
         return _LEAD_MARGIN_MS + all_ms + longest_ms  # a setpoint may push in
 
     async def run(self) -> None:
+        """One coroutine does all the waiting, for each call of one allocates."""
+        wire = self._wire
         try:
             while True:
-                job = self._next_job()
-                if not (job and job.is_urgent):
-                    while self._rushed:  # clear() would give up the list's memory
-                        self._rushed.pop()
-                elif job not in self._rushed:
-                    self._rushed.append(job)
-                if job:
-                    await self._attempt(job)
-                else:
+                job = self._take_turn()
+                if not job:
                     await self._timer.sleep_until(self._soonest_ms)
+                    continue
+                was_open, had_trouble = wire.is_open, self._has_failed(job) or job.silence.count
+                try:
+                    if not was_open:
+                        await self._open(job)
+                    while True:
+                        await wire.settle(job.timeout_ms)
+                        # Asked for at the last moment, so that a setpoint is never an outdated one.
+                        request = job.request()
+                        if request is None:
+                            job.due_ms = None
+                            break
+                        fence = wire.framer.fence(job.device, request)
+                        started_ms = self._clock.now_ms()
+                        reply = await wire.exchange(job.device, fence or request, job.timeout_ms)
+                        if not fence:
+                            self._finish(job, pdu.reply_data(request, reply), started_ms)
+                            break
+                except pdu.ModbusError as error:
+                    self._note_refusal(job, error)
+                except NoReply as error:
+                    self._note_silence(job, "timeouts", str(error))
+                except OSError as error:
+                    self._note_port_error(job, describe(error), was_open)
+                if had_trouble or self._has_failed(job):
+                    self._review(job)
         finally:
-            self._wire.close()
+            wire.close()
             self.status.up = False
+
+    def _take_turn(self) -> "Job | None":
+        job = self._next_job()
+        if not (job and job.is_urgent):
+            while self._rushed:  # clear() would give up the list's memory
+                self._rushed.pop()
+        elif job not in self._rushed:
+            self._rushed.append(job)
+        return job
 
     def _next_job(self) -> "Job | None":
         now_ms = self._clock.now_ms()
         self._soonest_ms = now_ms + _IDLE_MS
-        best, best_rank, best_ms = None, _DOUBTFUL + 1, 0
+        best = None
         for job in self.jobs:
-            if job.due_ms is None:
-                continue
-            rested_ms = max(job.silence.rest_until_ms, self.silences[job.device].rest_until_ms)
-            due_ms = max(job.due_ms, rested_ms)
-            self._soonest_ms = min(self._soonest_ms, due_ms)
-            if due_ms <= now_ms:
-                rank = self._rank(job)
-                if rank < best_rank or (rank == best_rank and job.due_ms < best_ms):
-                    best, best_rank, best_ms = job, rank, job.due_ms
+            if self._is_due(job, now_ms) and (not best or self._goes_before(job, best)):
+                best = job
         return best
+
+    def _is_due(self, job: Job, now_ms: int) -> bool:
+        if job.due_ms is None:
+            return False
+        due_ms = max(job.due_ms, job.silence.rest_until_ms, self.silences[job.device].rest_until_ms)
+        self._soonest_ms = min(self._soonest_ms, due_ms)
+        return due_ms <= now_ms
+
+    def _goes_before(self, job: Job, other: Job) -> bool:
+        return (self._rank(job) - self._rank(other) or (job.due_ms or 0) - (other.due_ms or 0)) < 0
 
     def _rank(self, job: Job) -> int:
         if self.silences[job.device].count or job.silence.is_lasting:
@@ -81,45 +114,19 @@ class Bus:
         # A setpoint goes first, but not twice running: a flood of them must leave room for polls.
         return _URGENT if job.is_urgent and job not in self._rushed else _ORDINARY
 
-    async def _attempt(self, job: Job) -> None:
-        silence = self.silences[job.device]
-        had_trouble = silence.count or job.silence.count or job.refusals
-        wire = self._wire
-        was_open = wire.is_open
-        try:
-            if not was_open:
-                await wire.open(job.timeout_ms)
-                for each in self.jobs:
-                    each.suspect_restart()
-            while True:
-                await wire.settle(job.timeout_ms)
-                # Asked for at the last moment, so that a setpoint is never an outdated one.
-                request = job.request()
-                if request is None:
-                    job.due_ms = None
-                    break
-                fence = wire.framer.fence(job.device, request)
-                started_ms = self._clock.now_ms()
-                reply = await wire.exchange(job.device, fence or request, job.timeout_ms)
-                if not fence:
-                    self._finish(job, pdu.reply_data(request, reply), started_ms)
-                    break
-        except pdu.ModbusError as error:
-            self._note_refusal(job, error)
-        except NoReply as error:
-            self._note_silence(job, "timeouts", str(error))
-        except OSError as error:
-            wire.close()
-            if was_open:  # many servers drop an idle connection: no fault, if a new one works
-                self.status.count("reconnects")
-                return
-            self._note_silence(job, "port_errors", self._explain(describe(error)))
-        has_failed = silence.count or job.refusals
-        if had_trouble or has_failed:
-            for each in self._jobs_of(job.device):
-                if has_failed:
-                    each.suspect_restart()
-                each.review()
+    async def _open(self, job: Job) -> None:
+        await self._wire.open(job.timeout_ms)
+        for each in self.jobs:
+            each.suspect_restart()
+
+    def _has_failed(self, job: Job) -> bool:
+        return bool(self.silences[job.device].count or job.refusals)
+
+    def _review(self, job: Job) -> None:
+        for each in self._jobs_of(job.device):
+            if self._has_failed(job):
+                each.suspect_restart()
+            each.review()
 
     def _finish(self, job: Job, data: bytes, started_ms: int) -> None:
         self._note_answer(job)
@@ -136,10 +143,16 @@ class Bus:
         job.note_refusal(str(error))
         self.status.error("exceptions", "device %d: %s" % (job.device, error))
 
-    def _explain(self, reason: str) -> str:
+    def _note_port_error(self, job: Job, reason: str, was_open: bool) -> None:
+        self._wire.close()
+        if was_open:  # many servers drop an idle connection: no fault, if a new one works
+            self.status.count("reconnects")
+            return
         if is_hang_up(reason):
             reason += "; check how many masters it allows, and which, or set connect_pause_ms"
-        return "%s (%s)" % (with_advice(reason), self.status.address)
+        self._note_silence(
+            job, "port_errors", "%s (%s)" % (with_advice(reason), self.status.address)
+        )
 
     def _jobs_of(self, device: int) -> "list[Job]":
         return [job for job in self.jobs if job.device == device]

@@ -97,15 +97,20 @@ class Poll(Job):
     def _decode(self, data: bytes) -> None:
         self._data, self._flawed = data, None
         for point in self.points:
-            share = self._block.data_of(point, data)
-            if point.name == "read_back":
-                point.data, self._read_back = share, point.reading(share)
-                continue
-            if share != point.data or point.scale_factor is not None:
-                point.data, self._values[point.name] = share, point.reading(share)
+            if not self._block.is_unchanged(point, data):
+                self._take(point, self._block.data_of(point, data))
             # Zero is what a machine at rest gives for its frequency: no reading, and no fault.
-            if self._values[point.name] is None and (any(share) or point.power is None):
+            if self._values.get(point.name, 0) is None and (
+                any(point.data or b"") or point.power is None
+            ):
                 self._flawed = self._flawed or point
+
+    def _take(self, point: "Point", share: bytes) -> None:
+        point.data = share
+        if point.name == "read_back":
+            self._read_back = point.reading(share)
+        else:
+            self._values[point.name] = point.reading(share)
 
     def _review_flaw(self) -> None:
         point = self._flawed
@@ -144,15 +149,16 @@ class Heartbeat(Job):
 
     def __init__(self, driver: "UnitDriver", point: "Point") -> None:
         super().__init__(driver, [point])
-        self._beat = 1
+        self._beat, self._data = 1, b""
 
     def request(self) -> "bytes | None":
         if not self.driver.may_beat():
             return None
-        return self.points[0].write_request(self.points[0].encode(self._beat))
+        self._data = self.points[0].encode(self._beat)
+        return self.points[0].write_request(self._data)
 
     def finish(self, data: bytes, took_ms: int) -> None:
         point = self.points[0]
-        point.data = point.encode(self._beat)
+        point.data = self._data
         self._beat = self._beat % (_LAST_BEAT if point.in_register else 2) + 1
         self.due_ms = None

@@ -126,7 +126,10 @@ class Wire:
         stream, status = self._stream, self.status
         assert stream
         frame = self.framer.frame(device, request)
-        await stream.write(frame, timeout_ms)
+        if self._tcp:
+            stream.send(frame)
+        else:
+            await stream.write(frame, timeout_ms)
         status.count("requests")
         if status.tracer:
             status.tracer("> device %d %s" % (device, pdu.describe_request(request)))
@@ -136,7 +139,7 @@ class Wire:
         reply, heard, began = None, 0, ticks_ms()
         while not reply:
             left_ms = max(0, timeout_ms - ms_since(began))
-            data = await stream.read(size, left_ms)
+            data = stream.take(size) if await stream.ready(left_ms) else b""
             heard += len(data)
             reply = self._feed(data)
             if self.framer.is_in_doubt and not reply:
