@@ -122,16 +122,15 @@ class Point:
         if self._bit is not None:
             return bits >> self._bit & 1
         if self.type == "float32":
-            fraction = float_to_ratio(bits)
-            if fraction is None:
-                return None
-        else:
-            low, high = INTEGER_RANGES[self.type]
-            fraction = (bits + 2 * low if bits > high else bits, 1)
-        numerator, denominator = fraction
-        value = rounded(
-            numerator * self._multiplier + self._addend * denominator, denominator * self._divisor
-        )
+            ratio = float_to_ratio(bits)
+            return self._scaled(ratio[0], ratio[1]) if ratio else None
+        if bits > INTEGER_RANGES[self.type][1]:
+            bits += 2 * INTEGER_RANGES[self.type][0]
+        return self._scaled(bits, 1)
+
+    def _scaled(self, numerator: int, denominator: int) -> "int | None":
+        numerator = numerator * self._multiplier + self._addend * denominator
+        value = rounded(numerator, denominator * self._divisor)
         return value if abs(value) <= MAX_VALUE else None
 
     def encode(self, value: int) -> bytes:

@@ -71,7 +71,7 @@ class _Unit:
 class Plant(ManualClock):
     """The clock, its timer and the wire, all in one. Each register counts kW."""
 
-    is_open = True
+    is_open, needs_quiet = True, False
 
     def __init__(self):
         super().__init__()
@@ -135,9 +135,6 @@ class Plant(ManualClock):
             raise _Over
         self._woken = False
         self._pass(min(deadline_ms, self._until_ms), may_wake=True)
-
-    async def settle(self, timeout_ms):
-        pass
 
     async def open(self, timeout_ms):
         self.is_open = True

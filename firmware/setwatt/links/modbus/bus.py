@@ -56,7 +56,8 @@ class Bus:
                     if not was_open:
                         await self._open(job)
                     while True:
-                        await wire.settle(job.timeout_ms)
+                        if wire.needs_quiet:
+                            await wire.settle(job.timeout_ms)
                         # Asked for at the last moment, so that a setpoint is never an outdated one.
                         request = job.request()
                         if request is None:

@@ -98,8 +98,6 @@ class Wire:
     async def settle(self, timeout_ms: int) -> None:
         """Wait until a request may be sent, throwing away what an RTU line brings meanwhile."""
         assert self._stream
-        if not self.needs_quiet:
-            return
         deadline_ms = wire_ms() + timeout_ms + self._silence_ms
         while True:
             # One more, because the clock's last millisecond may have only just begun.
