@@ -88,7 +88,7 @@ def test_a_folder_of_files_may_repeat_a_price_but_not_contradict_it(tmp_path):
 def test_other_tables_in_a_folder_are_left_out_by_name_but_a_bad_price_is_refused(tmp_path):
     table(tmp_path, "offers.csv", "name,score", "A,0.9")
     table(tmp_path, "signal.csv", "time,regd", "00:00:00,1")
-    with pytest.raises(InputError, match=r"offers\.csv: found no column of times"):
+    with pytest.raises(InputError, match=r"offers\.csv, line 1: found no column of times"):
         read_prices(tmp_path)
     table(tmp_path, "prices.csv", PJM, "2025-01-06 00:00,REG,20,2")
     assert steps(tmp_path, Quote.RMCCP) == [(0, 3600, 20)]

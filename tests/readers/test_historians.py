@@ -128,6 +128,17 @@ def test_a_bad_value_holds_like_any_other(tmp_path):
     assert noted(trace, "longest wait", "5 s")
 
 
+def test_a_tags_own_row_without_a_value_is_a_gap(tmp_path):
+    rows = [
+        ["setpoint", at(0), 1],
+        ["actual", at(0), 1],
+        ["actual", at(2), ""],
+        ["actual", at(6), 2],
+    ]
+    trace = read(tmp_path, [["tag", "time", "value"], *rows], on_change=True)
+    assert_array_equal(trace.actual_mw, [1, NAN, NAN, 2])
+
+
 def test_slow_samples_are_neither_held_nor_advised_to_be(tmp_path):
     for on_change in (False, True):
         with pytest.raises(InputError, match="only every 60 s") as caught:

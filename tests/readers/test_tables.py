@@ -4,6 +4,7 @@ import zipfile
 from decimal import Decimal
 
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -200,6 +201,24 @@ def test_each_limit_refuses_text_and_workbooks(tmp_path, monkeypatch, limit, val
             read(path)
 
 
+def test_a_stray_cell_far_away_is_refused_before_room_is_made_for_it(tmp_path):
+    path = workbook(tmp_path, Prices=ROWS)
+    book = openpyxl.load_workbook(path)
+    book.active["ZZ900000"].number_format = "0.00"
+    book.save(path)
+    assert len(read(path)) == 2
+    book.active["ZZ900000"] = 1
+    book.save(path)
+    with refusal("spans over 30,000,000 cells"):
+        read(path)
+
+
+def test_rows_keep_their_numbers_below_and_beside_empty_cells(tmp_path):
+    rows = [[], [], *([None, *row] for row in ROWS), [], [None, "c", "about 3"]]
+    with refusal("row 7, column 'price'"):
+        read(workbook(tmp_path, Prices=rows)).floats("price")
+
+
 def test_a_row_beyond_excels_last_is_refused(tmp_path):
     path = tmp_path / "far.xlsx"
     with (
@@ -229,6 +248,7 @@ def test_a_workbook_that_is_compressed_like_no_real_one_is_refused_unread(tmp_pa
 
 
 ODD_LINES = ["", " 7 , 8 ", "Total,9", '"x\ny",3', "5", "5,6,", "é,1", "name,price", "4,Bad"]
+ODD_LINES += ['"6","7.5"', '"8,9",1', '2, "3"', '"a""b",1', "\ufeff3,4", "3\t,\xa04"]
 
 
 @given(

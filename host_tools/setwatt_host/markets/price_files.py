@@ -1,16 +1,18 @@
 """Each ISO's price tables, as they are published. A file is known by its columns."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from setwatt_host.errors import InputError
+from setwatt_host.markets.clock import market_time
 from setwatt_host.markets.grid import FIVE_MINUTES_S, HOUR_S
 from setwatt_host.markets.money import LARGEST
-from setwatt_host.markets.prices import Prices, Quote, Series, Step
-from setwatt_host.markets.required_cells import has_times
+from setwatt_host.markets.prices import PriceLayout, Prices, Quote, Series, Step
 from setwatt_host.readers import (
     EASTERN,
     TIME_COLUMNS,
@@ -18,21 +20,39 @@ from setwatt_host.readers import (
     FileOptions,
     Table,
     Times,
-    read_table,
     read_times,
 )
+from setwatt_host.readers.cells import Integers, listed, quoted
+from setwatt_host.readers.find_table import NoTable, Search, check_column_names, read_each
+from setwatt_host.readers.header import key, split_unit
+from setwatt_host.readers.raw_rows import Row
+from setwatt_host.readers.times import lacks_times, padding, time_column
+from setwatt_host.words import counted
 
 # A longer wait between two of NYISO's stamps means that a row is missing.
 LONGEST_DISPATCH_S = 599
+# ISO-NE's five-minute stamps are sometimes a little past the mark.
+_LATEST_STAMP_S = 59
+_MOST_OF_A_DAY = 20
 
 # By column: its other headings, and what it holds.
 _REGULAR = {
     "reg_ccp": (("RMCCP", "capability clearing price"), Quote.RMCCP),
     "reg_pcp": (("RMPCP", "performance clearing price"), Quote.RMPCP),
     "rega_hourly": ((), Quote.REGA_MILEAGE),
-    "RegCapacityClearingPrice": (("RegClearingPrice", "RCP"), Quote.CAPACITY),
-    "RegServiceClearingPrice": ((), Quote.SERVICE),
-    "LmpTotal": (("LMP",), Quote.LMP),
+    "mileage_ratio": (("RTO mileage ratio",), Quote.MILEAGE_RATIO),
+    "RegCapacityClearingPrice": (
+        (
+            *("RegCP", "reg capacity price", "regulation capacity clearing price"),
+            *("RegClearingPrice", "regulation clearing price", "RCP"),
+        ),
+        Quote.CAPACITY,
+    ),
+    "RegServiceClearingPrice": (
+        ("RegSP", "reg service price", "regulation service clearing price"),
+        Quote.SERVICE,
+    ),
+    "LmpTotal": (("LMP", "locational marginal price"), Quote.LMP),
     "score": (("performance score", "interval performance score"), Quote.SCORE),
     "opportunity_cost": (("regulation opportunity cost",), Quote.OPPORTUNITY_COST),
     "up_reserve_charge": (("regulation up reserve charge",), Quote.UP_RESERVE_CHARGE),
@@ -47,53 +67,96 @@ _NYISO = {
     "regulation_movement": (("NYCA Regulation Movement",), Quote.MOVEMENT, Quote.MOVEMENT),
     "LBMP": ((), Quote.DAY_AHEAD_ENERGY, Quote.REAL_TIME_ENERGY),
 }
+_ISONE = ("RegCapacityClearingPrice", "RegServiceClearingPrice", "LmpTotal")
+# In PJM's files with a row for each service: how its name ends, and the column that it stands for.
+_SERVICES = {
+    "reg(ulation)?capability": "reg_ccp",
+    "reg(ulation)?(mileage|performance)": "reg_pcp",
+    "mileageratio": "mileage_ratio",
+}
 # These are amounts, not rates: a row on the hour must not count in each of its five minutes.
 _DOLLARS = (Quote.OPPORTUNITY_COST, Quote.UP_RESERVE_CHARGE)
-_RANGES = {Quote.SCORE: (0, 1), Quote.REGA_MILEAGE: (0, LARGEST)}
+_RANGES = {Quote.SCORE: (0, 1), Quote.REGA_MILEAGE: (0, LARGEST), Quote.MILEAGE_RATIO: (0, LARGEST)}
 _COLUMNS = [
     *TIME_COLUMNS,
     *(Column(name, kind[0], required=False) for name, kind in (_REGULAR | _NYISO).items()),
     Column("service", required=False),
-    Column("zone", ("name", "location"), required=False),
+    Column("zone", ("name", "location name", "location"), required=False),
+    Column("ancillary_service", required=False),
+    Column("value", required=False),
+    Column("row_is_current", required=False),
 ]
 
 Paths = Path | str | Iterable[Path | str]
 _Spans = dict[int, tuple[int, int]]
+_Found = Iterator[tuple[str, list[Step]]]
 
 
 def read_prices(
-    paths: Paths, zone: str | None = None, options: FileOptions | None = None
+    paths: Paths,
+    zone: str | None = None,
+    options: FileOptions | None = None,
+    layouts: Sequence[PriceLayout] = (),
 ) -> Prices:
-    """Files of any ISO, or folders of them, in any order. `zone` chooses among energy prices."""
-    steps: dict[Quote, list[Step]] = defaultdict(list)
+    """Files of any ISO, or folders of them, in any order. `zone` chooses among energy prices.
+
+    `layouts` are for the prices that only one rule set knows.
+    """
+    options = replace(options or FileOptions(), shared=True)
+    layouts = [PriceLayout(_COLUMNS, _series), *layouts]
+    check_column_names([column.name for layout in layouts for column in layout.columns], options)
+    steps: dict[str, list[Step]] = defaultdict(list)
     notes: list[str] = []
-    for table in _tables(paths, options, notes):
-        if (rows := _chosen_rows(table, zone)) is None:
-            notes.append(f"{table.place}: its energy prices are not used. Choose one with --zone.")
-            continue
-        for quote, found in _series(rows):
-            steps[quote] += found
-        notes += table.notes
+    unmet = dict(options.columns)
+    for path in map(Path, [paths] if isinstance(paths, Path | str) else paths):
+        find = _folder_tables if path.is_dir() else _file_tables
+        for layout, sheets in find(path, layouts, options, notes):
+            for quote, found in _joined_sheets(sheets, layout, zone, notes):
+                steps[quote] += found
+            for name, field in (item for table in sheets for item in table.fields.items()):
+                headings = field.heading, split_unit(field.heading)[0]
+                if key(unmet.get(name, "")) in map(key, headings):
+                    unmet.pop(name, None)
+    if unmet:
+        raise InputError(
+            f"{options.flag('column')}: no table of prices has a column {listed(unmet.values())}. "
+            "Give the heading as it is in the file."
+        )
     return Prices({quote: Series(quote, found) for quote, found in steps.items()}, tuple(notes))
 
 
-def _tables(paths: Paths, options: FileOptions | None, notes: list[str]) -> Iterator[Table]:
-    for path in map(Path, [paths] if isinstance(paths, Path | str) else paths):
-        if path.is_dir():
-            yield from _folder_tables(path, options, notes)
+def _joined_sheets(
+    sheets: list[Table], layout: PriceLayout, zone: str | None, notes: list[str]
+) -> _Found:
+    """A later sheet may have another month, or another place's prices for the same one."""
+    steps: dict[str, list[Step]] = {}
+    for table in sheets:
+        try:
+            more = {q: steps.get(q, []) + found for q, found in layout.series(table, zone)}
+            if steps:
+                more = {quote: Series(quote, found).steps for quote, found in more.items()}
+        except InputError as problem:
+            if table is sheets[0]:
+                raise
+            notes.append(f"{table.place} was left out. {problem}")
         else:
-            yield _price_table(path, options)
+            steps |= more
+            notes += table.notes
+    yield from steps.items()
 
 
-def _folder_tables(folder: Path, options: FileOptions | None, notes: list[str]) -> Iterator[Table]:
+def _folder_tables(
+    folder: Path, layouts: Sequence[PriceLayout], options: FileOptions, notes: list[str]
+) -> Iterator[tuple[PriceLayout, list[Table]]]:
     """A folder may hold other tables too. A bad value in a table of prices is still refused."""
-    files = [f for f in sorted(folder.glob("[!.~]*")) if f.suffix.lower() in (".csv", ".xlsx")]
+    kinds = (".csv", ".xlsx", ".xls")
+    files = [file for file in sorted(folder.glob("[!.~]*")) if file.suffix.lower() in kinds]
     if not files:
         raise InputError(f"{folder} holds no csv or xlsx file. Give a file of prices.")
     problems = {}
     for file in files:
         try:
-            yield _price_table(file, options)
+            yield from _file_tables(file, layouts, options, notes)
         except InputError as problem:
             problems[file.name] = problem
     if len(problems) == len(files):
@@ -105,24 +168,39 @@ def _folder_tables(folder: Path, options: FileOptions | None, notes: list[str]) 
         )
 
 
-def _price_table(path: Path, options: FileOptions | None) -> Table:
-    table = read_table(path, _COLUMNS, options)
-    if not any(name in table for name in _REGULAR | _NYISO):
-        raise InputError(
-            f"{table.place}: found no column of prices. PJM's are reg_ccp and reg_pcp, NYISO's "
-            "is NYCA Regulation Capacity, and ISO-NE's is RegCapacityClearingPrice. Check that "
-            f"this is the right file, or name one: {table.options.flag('column')} reg_ccp=HEADING."
-        )
-    if not has_times(table):
-        raise InputError(
-            f"{table.place}: found no column of times. Check that this is the right file, "
-            f"or name one: {table.options.flag('column')} time=HEADING."
-        )
-    return table
+def _file_tables(
+    path: Path, layouts: Sequence[PriceLayout], options: FileOptions, notes: list[str]
+) -> Iterator[tuple[PriceLayout, list[Table]]]:
+    def lacks(_headings: list[str], _below: list[Row], found: dict[str, list[int]]) -> str | None:
+        flag = options.flag("column")
+        if not found.keys() & (_REGULAR | _NYISO) and not {"ancillary_service", "value"} <= {
+            *found
+        }:
+            return (
+                "found no column of prices. Check that this is the right file, or give "
+                f"{flag} NAME=HEADING. PJM's names are reg_ccp and reg_pcp, NYISO's is "
+                "regulation_capacity, and ISO-NE's are RegCapacityClearingPrice and LmpTotal."
+            )
+        return lacks_times(found, options)
+
+    misses = []
+    for layout in layouts:
+        search = Search(layout.columns, options, lacks if layout is layouts[0] else None)
+        try:
+            yield layout, read_each(path, [search], lambda table: table, notes)
+        except NoTable as miss:
+            misses.append(miss)
+    if len(misses) == len(layouts):
+        raise misses[0]
 
 
 def _chosen_rows(table: Table, zone: str | None) -> Table | None:
     """None for energy prices of several places, of which the user has chosen none."""
+    if "row_is_current" in table:
+        # PJM keeps a corrected price's earlier versions beside it.
+        table = table.where(table.flags("row_is_current") != 0)
+        if not len(table):
+            raise InputError(f"{table.place} has no row that is current. Download it again.")
     if "service" in table and "reg_ccp" in table:
         table = table.where(table.matches("service", "REG", "regulation"))
         if not len(table):
@@ -135,19 +213,20 @@ def _chosen_rows(table: Table, zone: str | None) -> Table | None:
     rows = table if zone is None else table.where(table.matches("zone", zone))
     if not len(rows):
         raise InputError(
-            f"{table.place} has no prices for {zone!r}. "
-            f"Give --zone one of: {', '.join(map(repr, zones[:20]))}."
+            f"{table.place} has no prices for {quoted(zone or '')}. "
+            f"Give --zone one of: {listed(zones)}."
         )
     return rows
 
 
-def _series(table: Table) -> Iterator[tuple[Quote, list[Step]]]:
-    if regular := [name for name in _REGULAR if name in table]:
-        times = read_times(table, EASTERN)
-        for name in regular:
-            quote = _REGULAR[name][1]
-            spans = _regular_spans(table, times, may_be_hourly=quote not in _DOLLARS)
-            yield quote, _steps(table, name, quote, times, spans)
+def _series(whole: Table, zone: str | None) -> _Found:
+    if (table := _chosen_rows(whole, zone)) is None:
+        whole.note("its energy prices are not used. Choose one with --zone.")
+        return
+    if table.fields.keys() & _REGULAR:
+        yield from _regular_series(table)
+    elif "ancillary_service" in table and "value" in table:
+        yield from _service_series(table)
     if nyiso := [name for name in _NYISO if name in table]:
         hours = _whole_hours(table)
         times = hours or read_times(table, EASTERN, marks="end")
@@ -155,6 +234,40 @@ def _series(table: Table) -> Iterator[tuple[Quote, list[Step]]]:
         for name in nyiso:
             quote = _NYISO[name][1] if hours else _NYISO[name][2]
             yield quote, _steps(table, name, quote, times, spans)
+
+
+def _service_series(table: Table) -> _Found:
+    services = table.distinct("ancillary_service")
+    chosen = {
+        name: [service for service in services if re.search(ending + "$", key(service))]
+        for ending, name in _SERVICES.items()
+    }
+    if not any(chosen.values()):
+        raise InputError(
+            f"{table.place} has no row for regulation among {listed(services)}. "
+            "Export RTO Regulation Capability and RTO Regulation Mileage."
+        )
+    for name in filter(chosen.get, chosen):
+        rows = table.where(table.matches("ancillary_service", *chosen[name]))
+        yield from _regular_series(replace(rows, fields=rows.fields | {name: rows.fields["value"]}))
+
+
+def _regular_series(table: Table) -> _Found:
+    names = [name for name in _REGULAR if name in table]
+    is_isone = any(name in _ISONE for name in names)
+    filled = table.filled(*names)
+    if (padded := padding(table, EASTERN, filled) & (is_isone | ~filled)).any():
+        table.note(
+            f"set aside {counted(int(padded.sum()), 'row')} that gave 24 hours to a day of 23 or "
+            f"25, such as line {table.lines[padded.argmax()]}: it is no one hour's price."
+        )
+        table = table.where(~padded)
+    hours_end = is_isone and key(table.heading(time_column(table))) == "hour"
+    times = read_times(table, EASTERN, "end" if hours_end else None)
+    for name in names:
+        quote = _REGULAR[name][1]
+        spans = _regular_spans(table, times, may_be_hourly=quote not in _DOLLARS)
+        yield quote, _steps(table, name, quote, times, spans)
 
 
 def _whole_hours(table: Table) -> Times | None:
@@ -169,13 +282,27 @@ def _whole_hours(table: Table) -> Times | None:
 
 
 def _regular_spans(table: Table, times: Times, may_be_hourly: bool = True) -> _Spans:
-    time_s = times.time_s
-    if (odd := time_s % FIVE_MINUTES_S != 0).any():
+    late_s = times.time_s % FIVE_MINUTES_S
+    if (odd := late_s > _LATEST_STAMP_S).any():
         problem = "is not on the hour or on five minutes. Give the ISO's own times"
         raise table.error(int(odd.argmax()), times.column, problem)
-    length_s = HOUR_S if may_be_hourly and not (time_s % HOUR_S).any() else FIVE_MINUTES_S
-    early_s = length_s if times.marks == "end" else 0
-    return {t: (t - early_s, t - early_s + length_s) for t in time_s.tolist()}
+    if late_s.any():
+        table.note(f"times up to {late_s.max()} s past five minutes were taken as on the mark.")
+    marks_s = times.time_s - late_s
+    ends = times.marks == "end"
+    lengths_s = np.full(len(table), _length_s(marks_s) if may_be_hourly else FIVE_MINUTES_S)
+    # A feed may turn from hours to half hours or five minutes, as the rules do: at a midnight.
+    days = np.array([market_time(t - ends).toordinal() for t in marks_s.tolist()])
+    for day in np.unique(days) if may_be_hourly else ():
+        if len(np.unique(marks_s[days == day])) >= _MOST_OF_A_DAY:
+            lengths_s[days == day] = _length_s(marks_s[days == day])
+    starts_s = marks_s - lengths_s * ends
+    spans = zip(starts_s.tolist(), (starts_s + lengths_s).tolist(), strict=True)
+    return dict(zip(times.time_s.tolist(), spans, strict=True))
+
+
+def _length_s(marks_s: Integers) -> int:
+    return next(s for s in (HOUR_S, HOUR_S // 2, FIVE_MINUTES_S) if not (marks_s % s).any())
 
 
 def _dispatch_spans(times: Times) -> _Spans:

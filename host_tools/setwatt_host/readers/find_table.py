@@ -15,7 +15,7 @@ from setwatt_host.readers.columns import Table
 from setwatt_host.readers.header import Column, key, match_columns
 from setwatt_host.readers.options import FileOptions
 from setwatt_host.readers.raw_rows import Block, Row, Sheet
-from setwatt_host.readers.sections import is_report, sections
+from setwatt_host.readers.sections import place_of_marks, sections
 from setwatt_host.readers.text_files import SyntaxProblem, text_sheets
 from setwatt_host.readers.times import TIME_COLUMNS
 from setwatt_host.readers.workbooks import workbook_sheets
@@ -133,12 +133,12 @@ def _parts(
     first = next(sheet.blocks)
     top, broken = _top_rows(sheet, first)
     flag, wanted = options.flag("sheet"), options.sheet if sheet.separator else None
-    if broken or not is_report(top):
+    if broken or (place := place_of_marks(top)) is None:
         if wanted is not None and not options.shared:
             raise InputError(f"{sheet.place} is text, and has no sheets. Drop {flag}.")
         yield sheet, first, top, broken
         return
-    parts = list(sections(sheet, replace(first, rows=top)))
+    parts = list(sections(sheet, replace(first, rows=top), place))
     named = [part for part in parts if wanted and key(wanted) == key(part.name or "")]
     if wanted and not named and not options.shared:
         names = listed(part.name or "" for part in parts)

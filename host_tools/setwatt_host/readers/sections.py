@@ -6,11 +6,14 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 
 from setwatt_host.errors import InputError
+from setwatt_host.readers.body import is_value
 from setwatt_host.readers.cells import quoted
 from setwatt_host.readers.raw_rows import Block, Row, Sheet
 
 # The marks give way to a column under this heading, so that each row has its report's date.
 TITLE_DATE = "date in title"
+# A spreadsheet may have put a column before them.
+_FARTHEST_MARK = 3
 # One date, and not the first of a range. The version's date is when the report was made.
 _DATE = re.compile(r"(?:date:|report for)\s*(\d\d?)/(\d\d?)/(\d{4})\s*(?:and version|$)", re.I)
 
@@ -22,18 +25,27 @@ class _Section:
     rows: list[Row] = field(default_factory=list)
 
 
-def is_report(top: list[Row]) -> bool:
-    marks = "".join(cells[0].strip() for _, cells in top if cells and len(cells[0].strip()) == 1)
-    return bool(re.match("C+H|H+D", marks))
+def place_of_marks(top: list[Row]) -> int | None:
+    """None unless these rows begin such a report. A table may also have units named C and H."""
+    for place in range(_FARTHEST_MARK):
+        marked = [cells for _, cells in top if _mark(cells, place) in ("C", "H", "D")]
+        marks = "".join(_mark(cells, place) for cells in marked)
+        if re.match("C+H|H+D", marks) and not any(map(is_value, marked[marks.index("H")])):
+            return place
+    return None
 
 
-def sections(sheet: Sheet, first: Block) -> Iterator[Sheet]:
+def _mark(cells: list[str], place: int) -> str:
+    return cells[place].strip().upper() if place < len(cells) else ""
+
+
+def sections(sheet: Sheet, first: Block, place: int) -> Iterator[Sheet]:
     """A sheet for each header. Those of several days' reports, joined in a file, come together."""
     found: dict[tuple[str, ...], _Section] = {}
     section = None
     comment = date = previous = ""
     for line, cells in _rows(sheet, first):
-        mark, rest = cells[0].strip(), cells[1:]
+        mark, rest = _mark(cells, place), cells[:place] + cells[place + 1 :]
         text = " ".join(rest).strip()
         if mark == "C":
             comment = text

@@ -1,7 +1,7 @@
 """The moment of each row, from whichever time columns a table has."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from itertools import product
@@ -13,6 +13,7 @@ from setwatt_host.errors import InputError
 from setwatt_host.readers.cells import CellError, Integers, as_cells, quoted
 from setwatt_host.readers.columns import Table
 from setwatt_host.readers.header import Column, key
+from setwatt_host.readers.options import FileOptions
 from setwatt_host.readers.sections import TITLE_DATE
 from setwatt_host.readers.stamps import Stamps, parse_stamps
 from setwatt_host.readers.zones import (
@@ -148,9 +149,9 @@ def _uneven_days(stamps: Stamps, zone: tzinfo) -> Iterator[tuple[Integers, bool]
             yield np.flatnonzero(stamps.day == day), gained_ms > 0
 
 
-def parse_time(text: str, time_zone: str | None, flag: str, custom: tzinfo = EASTERN) -> int:
-    """Unix time of a date or time given as `flag`. Without a zone, it is in `custom`."""
-    zone = _named_zone(time_zone, "--time-zone") if time_zone else custom
+def parse_time(text: str, time_zone: str | None, flag: str) -> int:
+    """Unix time of a date or time given as `flag`. Without a zone, it is US Eastern."""
+    zone = _named_zone(time_zone, "--time-zone") if time_zone else EASTERN
     try:
         stamps = parse_stamps(as_cells([text.strip()]), None)
         if not stamps.has_date[0] or stamps.assumed_order:
@@ -176,9 +177,15 @@ def time_column(table: Table) -> str:
     for name in ("time",) if local_first else ("time_utc", "time", "date"):
         if name in table:
             return name
-    raise InputError(
-        f"{table.place}: found no column of times. Head it `time`, "
-        f"or name it: {table.options.flag('column')} time=HEADING."
+    raise InputError(f"{table.place}: {lacks_times(table.fields, table.options)}")
+
+
+def lacks_times(names: Container[str], options: FileOptions) -> str | None:
+    if any(name in names for name in ("time", "time_utc", "date")):
+        return None
+    return (
+        "found no column of times. Check that this is the right file, "
+        f"or name one: {options.flag('column')} time=HEADING."
     )
 
 

@@ -161,8 +161,8 @@ def _held_grid(whole: Table, parts: list[tuple[Table, dict[str, Floats]]]) -> Gr
     result = {}
     for table, times, columns in timed:
         for name, values in columns.items():
-            # An empty cell is a row on which only other tags changed.
-            rows = table.filled(name)
+            # Among several tags, an empty cell is a row on which only others changed.
+            rows = table.filled(name) | (len(columns) == 1)
             time_ms = times.time_ms[rows]
             if rows.any():
                 result[name] = held(table.where(rows), times.column, time_ms, values[rows], time_s)

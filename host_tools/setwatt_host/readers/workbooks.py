@@ -21,7 +21,7 @@ from setwatt_host.readers.raw_rows import Block, Row, Sheet, check_row_count
 _SERIAL_DAY_ZERO = datetime(1899, 12, 31)
 _MOST_ROWS_IN_EXCEL = 2**20
 _ROW = re.compile(rb'row r="(\d+)"')
-_COLUMN = re.compile(rb' r="([A-Z]+)\d')
+_FILLED_CELL = re.compile(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
 def workbook_sheets(path: Path, options: FileOptions) -> Generator[Sheet]:
@@ -75,11 +75,13 @@ def _check_archive(path: Path) -> None:
 
 
 def _check_extent(path: Path, xml: bytes) -> None:
-    """Calamine makes room for every cell up to the farthest, even the empty ones."""
-    rows = max(map(int, _ROW.findall(xml)), default=0)
-    if rows > _MOST_ROWS_IN_EXCEL:
+    """Calamine makes room for every cell up to the farthest that is filled."""
+    if max(map(int, _ROW.findall(xml)), default=0) > _MOST_ROWS_IN_EXCEL:
         raise ValueError("a row's number is beyond Excel's last")
-    names = {match[1] for match in _COLUMN.finditer(xml)}
+    names, rows = set(), 0
+    for cell in _FILLED_CELL.finditer(xml):
+        names.add(cell[1])
+        rows = max(rows, int(cell[2]))
     columns = max((sum((c - 64) * 26**n for n, c in enumerate(x[::-1])) for x in names), default=0)
     if rows * columns > limits.SHEET_CELLS:
         raise InputError(

@@ -3,19 +3,18 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import timedelta
 from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from setwatt_host.errors import InputError
 from setwatt_host.markets import Settlement
-from setwatt_host.markets.clock import market_text, market_time
+from setwatt_host.markets.clock import day_of, market_text, market_time
 from setwatt_host.markets.grid import FIVE_MINUTES_S, HOUR_S
 from setwatt_host.readers import (
-    EASTERN,
     TIME_COLUMNS,
     Column,
     FileOptions,
@@ -27,7 +26,7 @@ from setwatt_host.readers.cells import quoted
 from setwatt_host.readers.find_table import Search, check_column_names, read_each
 from setwatt_host.readers.one_unit import UNIT_COLUMN, one_unit
 from setwatt_host.readers.raw_rows import Row
-from setwatt_host.readers.times import Marks, padding
+from setwatt_host.readers.times import Marks, lacks_times, padding
 from setwatt_host.reconcile.vocabulary import AMOUNT_ALIASES, FIGURES, ITEM_ALIASES, figures_of
 
 # A column of whole numbers has had its zeros trimmed; it was not rounded that far.
@@ -78,17 +77,17 @@ def read_statement(
 
     def lacks(_headings: list[str], _below: list[Row], found: dict[str, list[int]]) -> str | None:
         if found.keys() & dollars:
-            return None
+            return lacks_times(found, options)
         return (
             f"found no column of dollars, such as {', '.join(dollars)}. Name each that there is: "
             f"{options.flag('column')} NAME=HEADING, where amount is the total of all."
         )
 
     def add(table: Table) -> None:
-        table = _without_padding(one_unit(table, unit), list(dollars))
+        table = _without_padding(one_unit(table, unit), list(dollars), settlement.zone)
         spans = _spans(table, settlement, stamps)
         more = [*of_file, *_lines(table, spans, list(dollars), list(figures))]
-        of_file[:] = _in_order(more, table.options)
+        of_file[:] = _in_order(more, table.options, settlement.zone)
         notes.extend(table.notes)
 
     lines: list[Line] = []
@@ -97,15 +96,15 @@ def read_statement(
         of_file: list[Line] = []
         read_each(Path(path), [Search(columns, options, lacks)], add, notes)
         lines += of_file
-    lines = _in_order(lines, options)
+    lines = _in_order(lines, options, settlement.zone)
     return Statement(lines, {name: _places(lines, name) for name in figures}, tuple(notes))
 
 
-def _without_padding(table: Table, dollar_names: list[str]) -> Table:
+def _without_padding(table: Table, dollar_names: list[str], zone: ZoneInfo) -> Table:
     """A row for an hour that the day lacks may go only if it pays nothing."""
     amounts = (np.nan_to_num(table.floats(name)) for name in dollar_names if name in table)
     paid = np.any(list(amounts), axis=0)
-    return table.where(paid | ~padding(table, EASTERN, paid))
+    return table.where(paid | ~padding(table, zone, paid))
 
 
 def _lines(
@@ -140,15 +139,15 @@ def _as_shares(table: Table, scores: list[Decimal | None]) -> list[Decimal | Non
 
 
 def _spans(table: Table, settlement: Settlement, stamps: Marks | None) -> list[tuple[int, int]]:
-    times = read_times(table, EASTERN, stamps)
+    times = read_times(table, settlement.zone, stamps)
     time_s: list[int] = times.time_s.tolist()
     if stamps and times.marks != stamps and not times.hourly:
         table.note(
             f"{table.options.flag('stamps')} {stamps} was not used, since the heading "
             f"{quoted(table.heading(times.column))} says otherwise."
         )
-    if _is_daily(times):
-        return [(t, int((market_time(t) + timedelta(days=1)).timestamp())) for t in time_s]
+    if _is_daily(times, settlement.zone):
+        return [day_of(t, settlement.zone) for t in time_s]
     length_s = next((s for s in _LENGTHS_S if not (times.time_s % s).any()), None)
     ends = _stamps_end(table, times, length_s is None and settlement.rules.startswith("nyiso"))
     # NYISO's dispatch intervals are uneven, and are those of the price file.
@@ -168,8 +167,8 @@ def _spans(table: Table, settlement: Settlement, stamps: Marks | None) -> list[t
     return _clipped(spans, ends)
 
 
-def _is_daily(times: Times) -> bool:
-    if any(market_time(t).hour or t % HOUR_S for t in times.time_s.tolist()):
+def _is_daily(times: Times, zone: ZoneInfo) -> bool:
+    if any(market_time(t, zone).hour or t % HOUR_S for t in times.time_s.tolist()):
         return False
     several = times.time_s.min() < times.time_s.max()
     return times.column == "date" or (several and not times.hourly and times.marks != "end")
@@ -196,13 +195,13 @@ def _stamps_end(table: Table, times: Times, by_custom: bool) -> bool:
     return by_custom
 
 
-def _in_order(lines: list[Line], options: FileOptions) -> list[Line]:
+def _in_order(lines: list[Line], options: FileOptions, zone: ZoneInfo) -> list[Line]:
     lines = sorted(lines, key=lambda line: line.start_s)
     for one, other in pairwise(lines):
         if other.start_s < one.end_s:
             raise InputError(
-                f"{other.origin} is for {market_text(other.start_s)}, and so is {one.origin}. "
-                "If another column has each row's own time or unit, name it: "
+                f"{other.origin} is for {market_text(other.start_s, zone)}, and so is "
+                f"{one.origin}. If another column has each row's own time or unit, name it: "
                 f"{options.flag('column')} time=HEADING, or unit=HEADING. Otherwise keep one row "
                 "for each interval: its latest version, with any later adjustment added."
             )
