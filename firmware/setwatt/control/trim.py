@@ -129,7 +129,7 @@ class Trim:
         if grid.deviation_mhz is not None:
             return grid.response_kw
         beyond_kw = self._commands.beyond(actual_kw)
-        return beyond_kw if 2 * abs(beyond_kw) > self._health.felt_kw else 0
+        return beyond_kw if abs(beyond_kw) > self._health.felt_kw else 0
 
     def _set_halvings(self, now_ms: int, halvings: int) -> None:
         self._halvings, self._halved_ms = halvings, now_ms
