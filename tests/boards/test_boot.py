@@ -57,9 +57,10 @@ def test_the_image_boots_and_follows_a_setpoint_from_uart_to_rs485(
         UPTIME_MS=AGES_MS[age],
     )
     with RegisterServer([bank], str(unit_end)), Tap(mosquitto.port) as tap, board:
-        wait_until(lambda: bank.heartbeat is not None, "the heartbeat")
+        wait_until(lambda: bank.requests, "a poll")
         Dnp3Master(line).order({"setpoint": 104_500})
         wait_until(lambda: bank.setpoint_mw == 104.5, "the setpoint in the unit's register")
+        wait_until(lambda: bank.heartbeat is not None, "the heartbeat")
         wait_until(lambda: tap.payloads("telemetry"), "a batch")
         wait_until(lambda: "led 21 green=32 red=0 blue=0" in board.hardware(), "a green LED")
         board.type("links\r", "192.0.2.7")

@@ -35,15 +35,15 @@ def test_a_healthy_update_is_kept_and_a_crashing_one_rolls_back_to_it(
         assert "rolled the update back: the gateway crashed" in update(owner, crashing, 1)
         service.wait_for("alarm update_rolled_back")
         service.runs[-1].wait_for("started setwatt 7.7.7")
-        beat = unit.heartbeat
-        wait_until(lambda: unit.heartbeat != beat, "the unit's heartbeat")
+        requests = unit.requests
+        wait_until(lambda: unit.requests > requests, "a poll")
         assert "make a new bundle" in update(owner, crashing, 1)
     assert service.log().count("chain_started") == 1
 
 
 def test_a_site_that_loses_the_unit_is_rolled_back(owner, unit, processes):
     with Service(processes, owner.site):
-        wait_until(lambda: unit.heartbeat is not None, "the unit")
+        wait_until(lambda: unit.requests > 1, "the unit")
         owner.edit(unit.tcp, f'tcp = "127.0.0.1:{free_port()}"')
         assert "unit g1 worked before the update" in update(owner, owner.bundle("config"), 1)
 
@@ -51,7 +51,7 @@ def test_a_site_that_loses_the_unit_is_rolled_back(owner, unit, processes):
 def test_no_update_restarts_a_gateway_while_a_technician_holds_a_unit(owner, unit, processes):
     setwatt("password", owner.site_path, input="a long password\n")
     with Service(processes, owner.site) as service:
-        wait_until(lambda: unit.heartbeat is not None, "the unit")
+        wait_until(lambda: unit.requests > 1, "the unit")
         setwatt("console", owner.site_path, "-c", "login", "-c", "hold", input="a long password\n")
         assert "g1 is on local hold" in update(owner, owner.bundle("config"), 1)
     assert len(service.runs) == 1
@@ -96,7 +96,7 @@ def test_a_state_folder_that_cannot_be_written_does_not_keep_control_from_starti
     (owner.folder / "state").write_text("in the way, even of root")
     gateway = processes.start("gateway", [*SETWATT, "run", owner.site_path, "--runtime", runtime])
     gateway.wait_for("alarm spool")
-    wait_until(lambda: unit.heartbeat is not None, "the unit")
+    wait_until(lambda: unit.requests > 1, "the unit")
     assert "Traceback" not in gateway.output()
 
 

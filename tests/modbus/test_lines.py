@@ -28,7 +28,7 @@ def test_a_serial_port_that_is_plugged_in_late_is_taken_up(processes, tmp_path, 
     start_gateway(processes, site, runtime).wait_for("modbus_no_reply: device 1: no such file")
     bank = RegisterBank()
     with RegisterServer([bank], str(pty_pair(processes, tmp_path)[1])):
-        wait_until(lambda: bank.heartbeat, "a heartbeat")
+        wait_until(lambda: bank.requests, "a poll")
         wait_until(lambda: "100.000 MW" in setwatt("console", site, "-c", "points").stdout)
 
 
@@ -54,6 +54,8 @@ def test_the_heartbeat_stops_with_the_control_cycle(tmp_path):
     with running_rig(
         tmp_path, "cpython", "tcp", [device], lambda key: unit("g1", f"{key}\n{PATIENT}", points)
     ) as rig:
+        rig.run(2)
+        rig.order(100_000)
         rig.run(2)
         device.put(2, registers(47.0))  # the cue for `watched_gateway` to fail in every cycle
         rig.run_until(lambda: "task_failed: the cycle" in rig.process.output(), seconds=2)

@@ -70,9 +70,9 @@ def test_site_file(reader, unit):
     micropython()
     write_site(MY_SITE, dnp3_table() + unit_table(unit.tcp))
     for _runtime in range(2):
-        gateway, unit.heartbeat = reader.start("run"), None
+        gateway, unit.requests = reader.start("run"), 0
         gateway.wait_for("started setwatt")
-        wait_until(lambda: unit.heartbeat, "the unit's heartbeat")
+        wait_until(lambda: unit.requests, "a poll")
         gateway.stop()
 
 

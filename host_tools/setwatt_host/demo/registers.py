@@ -24,6 +24,7 @@ class RegisterBank:
         self.online = True
         self.setpoint_mw: float | None = None
         self.heartbeat: int | None = None
+        self.requests = 0
 
     async def _on_request(
         self,
@@ -34,6 +35,7 @@ class RegisterBank:
         registers: list[int],
         written: list[int] | list[bool] | None,
     ) -> None:
+        self.requests += 1
         measured = struct.pack(">ffH", self.actual_mw, self.frequency_hz, self.online)
         registers[ACTUAL : ONLINE + 1] = struct.unpack(">5H", measured)
         words = dict(enumerate(written or (), address))
