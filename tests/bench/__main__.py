@@ -7,7 +7,7 @@ import sys
 import textwrap
 
 NAMES = (
-    "dnp3", "latency", "steps", "heap", "footprint", "size", "wear", "flash",
+    "dnp3", "latency", "steps", "garbage", "heap", "footprint", "size", "wear", "flash",
     "ingest", "score", "year", "units", "simulate",
 )  # fmt: skip
 VERDICTS = {True: "MET", False: "MISSED", None: ""}

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from setwatt_host.launch import FIRMWARE_PARENT
 from setwatt_host.provision.contents import compile_module
+from support import release1
+from support.needs import PROJECT
 from support.processes import SETWATT, wait_until
 
 START_S = 1_767_225_600 - 2  # just before 2026, so that the first record is whole
@@ -17,11 +19,12 @@ _SCRATCH = tempfile.TemporaryDirectory(prefix="setwatt-mpy-")
 
 
 @functools.cache
-def compiled_firmware():
+def compiled_firmware(release_1=False):
     """A folder with the firmware as .mpy, as on a board."""
-    folder = Path(_SCRATCH.name)
-    for source in (FIRMWARE_PARENT / "setwatt").rglob("*.py"):
-        name = source.relative_to(FIRMWARE_PARENT)
+    folder = Path(tempfile.mkdtemp(dir=_SCRATCH.name))
+    parent = release1.tree() / "firmware" if release_1 else FIRMWARE_PARENT
+    for source in (parent / "setwatt").rglob("*.py"):
+        name = source.relative_to(parent)
         if not source.stem.endswith("cpython"):
             target = (folder / name).with_suffix(".mpy")
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -29,11 +32,12 @@ def compiled_firmware():
     return folder
 
 
-def as_on_a_board(heap_kib, script=None):
+def as_on_a_board(heap_kib, script=None, release_1=False):
     """For `Rig.start_gateway`: run from .mpy in a heap of this size."""
+    firmware = compiled_firmware(release_1)
 
     def adapt(command, environment):
-        environment["MICROPYPATH"] = f".frozen:{compiled_firmware()}"
+        environment["MICROPYPATH"] = f".frozen:{firmware}:{PROJECT / 'tests'}"
         interpreter = command[: command.index("-X")]
         program = [script] if script else ["-m", "setwatt"]
         return [*interpreter, "-X", f"heapsize={heap_kib}k", *program, command[-1]]
@@ -45,12 +49,16 @@ def setpoint_kw(time_s):
     return round(100_000 + 5000 * (math.sin(time_s / 47) + math.sin(time_s / 211)))
 
 
+def order_and_follow(rig, time_s):
+    for index, bank in enumerate(rig.banks):
+        rig.master.order({"setpoint": setpoint_kw(time_s)}, index)
+        bank.actual_mw += ((bank.setpoint_mw or bank.actual_mw) - bank.actual_mw) / 4
+
+
 def drive(rig, length_s):
     """A setpoint for each unit every 2 s of the stepped clock, which the units follow."""
     for _ in range(length_s // 2):
-        for index, bank in enumerate(rig.banks):
-            rig.master.order({"setpoint": setpoint_kw(rig.conductor.utc_ms // 1000)}, index)
-            bank.actual_mw += ((bank.setpoint_mw or bank.actual_mw) - bank.actual_mw) / 4
+        order_and_follow(rig, rig.conductor.utc_ms // 1000)
         rig.conductor.advance(2000)
 
 

@@ -60,7 +60,7 @@ def test_a_gateway_is_set_up_run_and_updated_with_these_libraries_alone(
     run(on_a_pi, "probe", tmp_path)
     run(on_a_pi, "password", tmp_path, input="a long password\n")
     processes.start("gateway", [*on_a_pi[0], "run", owner.site_path], env=on_a_pi[1])
-    wait_until(lambda: unit.heartbeat is not None, "the unit")
+    wait_until((tmp_path / "state/console.sock").exists, "the console")
     assert "g1 is" in run(on_a_pi, "console", tmp_path, "-c", "status")
     assert "No update" in run(on_a_pi, "update", "discard", tmp_path)
 

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
     from setwatt.codec.p256 import Point
 
-_TEETH = 5
-_SPAN = 52
+_TEETH = 7
+_SPAN = 37
 # Entry i is the sum of 2 ** (_SPAN * row) times the generator over the rows whose bit is set in i.
 # It is kept as bytes, which take a third of the room of MicroPython's long integers.
 _comb = bytearray()
@@ -61,12 +61,14 @@ def _times_generator(scalar: int) -> "Generator[None, None, Point]":
     if not _comb:
         yield from _build_comb()
     total = p256.INFINITY
+    octets = scalar.to_bytes(33, "little")  # each shift of the scalar itself would allocate
     for column in range(_SPAN - 1, -1, -1):
         if column % 4 == 3:
             yield None
         index = 0
         for row in range(_TEETH):
-            index |= (scalar >> row * _SPAN + column & 1) << row
+            bit = row * _SPAN + column
+            index |= (octets[bit >> 3] >> (bit & 7) & 1) << row
         total = p256.double(total)
         if index:
             total = p256.add(total, _entry(_comb, index))
@@ -75,6 +77,7 @@ def _times_generator(scalar: int) -> "Generator[None, None, Point]":
 
 
 def _build_comb() -> "Generator[None, None, None]":
+    global _comb
     comb = bytearray(_ENTRY_BYTES << _TEETH)
     tooth = p256.GENERATOR
     for row in range(_TEETH):
@@ -88,9 +91,9 @@ def _build_comb() -> "Generator[None, None, None]":
             point = p256.to_affine(p256.add(_entry(comb, index), tooth)) if index else tooth
             start = (index | 1 << row) * _ENTRY_BYTES
             comb[start : start + _ENTRY_BYTES] = p256.encode_point(point)
-    _comb[:] = comb
+    _comb = comb
 
 
 def _entry(comb: bytearray, index: int) -> "Point":
-    entry = comb[index * _ENTRY_BYTES : (index + 1) * _ENTRY_BYTES]
-    return int.from_bytes(entry[1:33], "big"), int.from_bytes(entry[33:], "big"), 1
+    x, y = index * _ENTRY_BYTES + 1, index * _ENTRY_BYTES + 33
+    return int.from_bytes(comb[x:y], "big"), int.from_bytes(comb[y : y + 32], "big"), 1

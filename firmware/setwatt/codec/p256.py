@@ -23,12 +23,13 @@ _PRIVATE_KEY_START = b"\x02\x01\x01\x04\x20"  # RFC 5915: version 1, then 32 oct
 
 def double(point: "Point") -> "Point":
     x, y, z = point
-    zz = z * z % PRIME
-    yy = y * y % PRIME
+    zz, y2 = z * z % PRIME, y + y
+    yy2 = y * y2 % PRIME
+    yy4 = yy2 + yy2
     slope = 3 * (x - zz) * (x + zz) % PRIME
-    xyy = 4 * x * yy % PRIME
-    new_x = (slope * slope - 2 * xyy) % PRIME
-    return new_x, (slope * (xyy - new_x) - 8 * yy * yy) % PRIME, 2 * y * z % PRIME
+    xyy = x * yy4
+    new_x = (slope * slope - xyy - xyy) % PRIME
+    return new_x, (slope * (xyy - new_x) - yy2 * yy4) % PRIME, y2 * z % PRIME
 
 
 def add(point: "Point", affine: "Point") -> "Point":
