@@ -4,8 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from setwatt_host.markets.price_files import read_prices
+from setwatt_host.markets import Options, read_prices, settle
 from setwatt_host.markets.prices import Quote
+from setwatt_host.readers import TraceOptions, read_trace
+from setwatt_host.reconcile import read_statement
 from support.commands import setwatt, setwatt_json
 from support.tables import unix_s
 
@@ -86,3 +88,19 @@ def test_iso_new_englands_statements_agree(statement, lines):
     words = f"reconcile good.csv {FIVE} --prices isone-prices.csv --statement {statement} {UNIT}"
     output = setwatt(*words.split()).stdout
     assert f"{lines} of {lines}" in output and "89.87" in output
+
+
+def test_a_statements_credits_are_found_after_other_sections_and_a_padded_day(tmp_path):
+    rows = ["C,Date: 01/14/2025 and Version: 01/17/2025 15:00:00 GMT"]
+    rows += ["H,Trading Interval,Asset Name,Regulation Minutes", "D,7,BIRCH 1,15", "C,Credits"]
+    header = "H,Trading Interval,Regulation Capacity Credit,Regulation Service Credit"
+    rows += [header, "D,7,86.58,3.29", "T,2 lines", "C,Date: 03/09/2025", header]
+    rows += [*(f"D,{hour},0,0" for hour in range(1, 25)), "T,24 lines"]
+    (tmp_path / "report.csv").write_text("\n".join(rows))
+    prices = read_prices("isone-prices.csv")
+    trace = read_trace("good.csv", TraceOptions(basepoint_mw=100, assigned_mw=10))
+    settlement = settle(trace, "isone-5min", prices, Options(response_rate=8))
+    lines = read_statement([tmp_path / "report.csv"], settlement).lines
+    assert len(lines) == 1 + 23
+    assert lines[0].start_s == unix_s("2025-01-14T06:00-05:00")
+    assert float(sum(lines[0].dollars.values())) == 89.87

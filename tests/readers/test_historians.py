@@ -77,6 +77,12 @@ def test_each_value_goes_with_its_own_time(tmp_path, headings, order):
     assert_array_equal(trace.actual_mw, [NAN, NAN, 4.5, 6.5, 8.5])
 
 
+def test_times_of_their_own_may_share_a_date(tmp_path):
+    rows = [["2024-04-13", f"10:00:0{s}", s, f"10:00:0{s + 2}", s] for s in (0, 2)]
+    trace = read(tmp_path, [["Date", "Time", "Setpoint", "Output Time", "Actual"], *rows])
+    assert_array_equal(trace.actual_mw, [NAN, 0, 2])
+
+
 def test_each_value_goes_with_its_own_quality(tmp_path):
     rows = [["Time", "Setpoint", "Quality", "Actual", "Quality"]]
     rows += [[at(0), 1, "Bad", 2, "Good"], [at(2), 3, "Good", 4, "Bad"]]

@@ -75,6 +75,8 @@ def _inspect(
         if known := list(islice(ranked, 1)):
             found["time"] = known
     stamped = {*known, *(place for place in looks if looks[place] == "dated")}
+    if "date" in found:
+        stamped |= {p for p in looks if looks[p] == "clock" and _TIME_WORDS.search(headings[p])}
     own = _own_times(sorted(stamped), values, tags, headings)
     for name in ("time", "time_utc"):
         if set(found.get(name, ())[1:]) <= set(own.values()) and name in found:
