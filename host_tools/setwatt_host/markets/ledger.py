@@ -84,7 +84,7 @@ class Ledger:
     products: ClassVar[tuple[Product, ...]] = (Product.REGULATION,)  # the awards that it reads
     price_layouts: ClassVar[tuple[PriceLayout, ...]] = ()  # beyond those of price_files.py
     key_price: ClassVar[str] = ""  # the series by which price files are known to be for it
-    # With one of these, an interval's readings are not priced.
+    # With one of these, an interval is not priced.
     unpriced: ClassVar[tuple[Remark, ...]] = (Remark.KILOWATTS, Remark.OFFSET)
     takes: ClassVar[tuple[str, ...]]  # the fields of Options that it reads
     measure: ClassVar[type[Measure]]
@@ -124,7 +124,9 @@ class Ledger:
         edges = self.edges(hour_of(first_s - self.lead_in_s)[0], self.span[1])
         for measured in self.meter.intervals(source, edges, progress):
             working = self.work(measured)
-            if not measured.coverage or any(r in self.unpriced for r in measured.remarks):
+            if any(remark in self.unpriced for remark in measured.remarks):
+                working.items = dict.fromkeys(working.items)
+            elif not measured.coverage:
                 working.items |= {n: None for n in working.items if n not in working.unmetered}
             perfect = {
                 name: None if dollars is None else working.at_perfect_score[name]

@@ -30,6 +30,7 @@ class Remark(StrEnum):
     ESTIMATE = "estimate"
     INVALID_OFFER = "invalid offer"
     OFF_CURVE = "off curve"
+    PART_PRICE = "part price"
     NO_AWARD = "no award"
     OFF_CONTROL = "off control"
     K_ASSUMED = "k assumed"
@@ -102,6 +103,10 @@ MEANINGS = {
     Remark.ESTIMATE: "the score is setwatt's own tracking estimate, not the ISO's",
     Remark.INVALID_OFFER: "the regulating range or the response rate is under ISO-NE's minimum",
     Remark.OFF_CURVE: "the bid curve does not reach the output; what needs it is not in the total",
+    Remark.PART_PRICE: (
+        "the prices cover the readings but not their whole hour, so the mean of that part stands "
+        "in for the hour's"
+    ),
     Remark.NO_AWARD: (
         "the awards have no MW for all or part of it; what needs them is not in the total. Where "
         "nothing was sold, give a row of 0"

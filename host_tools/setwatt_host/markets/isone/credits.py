@@ -7,10 +7,10 @@ from setwatt_host.errors import InputError
 from setwatt_host.markets import cost_shares
 from setwatt_host.markets.bids import BidCurve
 from setwatt_host.markets.dates import Evidence, InForce
-from setwatt_host.markets.isone.perfagc import FiveMinuteService, HourlyService
+from setwatt_host.markets.isone.perfagc import FiveMinuteService, HourlyService, HourlySettled
 from setwatt_host.markets.ledger import Amounts, Ledger, Working, product
 from setwatt_host.markets.money import ONE, ZERO, quantity
-from setwatt_host.markets.prices import Quote
+from setwatt_host.markets.prices import Quote, Series
 from setwatt_host.markets.results import Remark, ScoredInterval
 
 CAPACITY_TO_SERVICE_RATIO = Decimal("0.1")
@@ -51,13 +51,27 @@ def _time_on_regulation_mw(working: Working) -> Decimal | None:
     return product(hours, quantity(working.measured.mw))
 
 
+def _hours_price(series: Series, working: Working) -> Decimal | None:
+    """The hour's mean; or, for part of an hour whose other prices are missing, that part's."""
+    start_s, first_s, until_s = (
+        working.measured.start_s,
+        *map(working.figure, ("first_s", "until_s")),
+    )
+    price = series.mean(start_s, working.measured.end_s)
+    if price is None and first_s is not None and until_s is not None:
+        price = series.mean(start_s + int(first_s), start_s + int(until_s))
+        if price is not None:
+            working.remarks.append(Remark.PART_PRICE)
+    return price
+
+
 class HourlyCredits(Ledger):
     caveat = "The capacity-to-service ratio, opportunity cost and make-whole are reconstructed."
     takes = (*_SHARED, "capacity_to_service_ratio", "zone", "bids")
     evidence = Evidence.SOURCE
     in_force = InForce(None, date(2015, 3, 30), Evidence.SOURCE)
     service, key_price = "isone", Quote.CAPACITY
-    measure = HourlyService
+    measure, settled_by = HourlyService, HourlySettled
     pool = cost_shares.isone_hourly, cost_shares.AS_PUBLISHED
 
     def prepare(self) -> None:
@@ -77,8 +91,8 @@ class HourlyCredits(Ledger):
             self.notes.append("With no --bids, the make-whole payment has no opportunity cost.")
 
     def work(self, measured: ScoredInterval) -> Working:
-        rcp = self._rcp.mean(measured.start_s, measured.end_s)
-        working = Working(measured, None, {"rcp": rcp})
+        working = Working(measured, None, {})
+        rcp = working.prices["rcp"] = _hours_price(self._rcp, working)
         working.dropped = (Remark.ESTIMATE, Remark.NO_SCORE)  # no score enters these credits
         working.details["minutes"] = working.figure("minutes")
         credits = self._at_price(working, rcp)
@@ -99,7 +113,7 @@ class HourlyCredits(Ledger):
 
     def _opportunity_cost(self, working: Working) -> Decimal | None:
         measured, options = working.measured, self.options
-        lmp = working.prices["lmp"] = self.prices[Quote.LMP].mean(measured.start_s, measured.end_s)
+        lmp = working.prices["lmp"] = _hours_price(self.prices[Quote.LMP], working)
         perfagc_mw = working.figure("perfagc_mw")
         if perfagc_mw is None:
             return ZERO if measured.coverage else None

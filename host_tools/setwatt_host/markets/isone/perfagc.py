@@ -126,5 +126,17 @@ class HourlyService(PerfectAgc):
         return remarks
 
 
+class HourlySettled(HourlyService):
+    """Adds when the hour's good readings begin and end, in seconds into it."""
+
+    def columns(self, trace: Trace, edges: Edges) -> Columns:
+        read_s = np.append(trace.time_s[grid.is_covered(trace, grid.is_read(trace))], 0)
+        after = np.searchsorted(read_s[:-1], edges)
+        return super().columns(trace, edges) | {
+            "first_s": (read_s[after[:-1]] - edges[:-1]).astype(np.float64),
+            "until_s": (read_s[after[1:] - 1] + trace.period_s - edges[:-1]).astype(np.float64),
+        }
+
+
 class FiveMinuteService(HourlyService):
     interval_s = grid.FIVE_MINUTES_S
