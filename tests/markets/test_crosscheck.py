@@ -157,3 +157,33 @@ def test_figures_after_a_clock_step_rest_on_no_earlier_record():
     assert figure.start_s < stream[100].time_s < figure.end_s
     assert check_figure(figure, source, stream[100].time_s) is None
     assert "checks" in check_figure(figure, source, START_S)
+
+
+# As release 1's firmware gives them for the records of the test below.
+SIGNED_BY_RELEASE_1 = {
+    "pjm-2015": record.Figure("pjm-2015", START_S, START_S + 3600, {
+        "windows": 360, "score_ppm": 861481, "accuracy_ppm": 1000000, "delay_ppm": 851111,
+        "precision_ppm": 733333, "mileage_ppm": 6000000}),
+    "pjm-2025": record.Figure("pjm-2025", START_S, START_S + 1800, {
+        "marks": 180, "score_ppm": 800000, "mileage_ppm": 2400000}),
+    "nyiso-capacity": record.Figure("nyiso", START_S + 600, START_S + 900, {
+        "checks": 10, "index_ppm": 620000, "pce_kw": 0, "nce_kw": 24000, "aauce_kw": 1100,
+        "before_w": 94000000, "lead": 0}),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("rules", SIGNED_BY_RELEASE_1)
+def test_what_release_1_signed_verifies_beside_todays_different_figure(rules):
+    def setpoint_kw(t):
+        return 106_000 if t // 600 % 2 else 94_000
+
+    stream = [
+        one._replace(state=0) if 900 <= one.time_s - START_S < 1500 else one
+        for one in records(4400, setpoint_kw, lambda t: setpoint_kw(t - 90))
+    ]
+    old, source = SIGNED_BY_RELEASE_1[rules], stored(stream, rules, 10_000)
+    (new,) = (figure for figure in Run(rules).feed(stream).figures if figure[:3] == old[:3])
+    assert new.values != old.values
+    assert check_figure(old, source, START_S) is check_figure(new, source, START_S) is None
+    between = {name: (value + new.values[name]) // 2 for name, value in old.values.items()}
+    assert check_figure(old._replace(values=between), source, START_S)

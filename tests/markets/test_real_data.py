@@ -9,12 +9,12 @@ from statistics import fmean
 import numpy as np
 import pytest
 
-from setwatt_host.markets import Options, read_prices, score, settle
+from setwatt_host.markets import Options, read_awards, read_prices, score, settle
 from setwatt_host.markets.isone.audit import audit
 from setwatt_host.markets.isone.perfagc import perfect_response
 from setwatt_host.readers import FileOptions, read_signal, read_trace
 from support.commands import setwatt, setwatt_json
-from support.markets import trace, unix
+from support.markets import table, trace, unix, wave
 from support.needs import shared
 
 FIVE_MINUTE = "data/pjm/reserve_market_results_REG_5min_2024-08.csv"
@@ -116,3 +116,28 @@ def test_isones_signal_scores_and_audits():
     assert (honest.passed, slow.passed) == (True, False)
     assert honest.reports[-1].rate_rating == pytest.approx(100, abs=0.1)
     assert slow.reports[-1].audited_rate_mw_per_min == 1
+
+
+def test_half_an_hour_of_august_2024_is_paid_on_its_own_five_minute_prices():
+    start_s = unix("2024-08-01T16:00-04:00")
+    source = trace(3600, wave, start_s=start_s, assigned_mw=lambda t: np.where(t < 1800, 10.0, 0))
+    published = [D(r["reg_ccp"]) + 3 * D(r["reg_pcp"]) for r in rows(FIVE_MINUTE)[192:198]]
+    settlement = settle(source, "pjm", every_file(), Options(mileage_ratio=D(3)))
+    assert float(settlement.total) == pytest.approx(float(10 * sum(published) / 12), abs=0.011)
+    assert settlement.total == D("753.76")
+
+
+def test_four_hours_sold_day_ahead_settle_as_a_day(tmp_path):
+    awards = table(
+        tmp_path,
+        "awards.csv",
+        "time,product,day_ahead_mw,real_time_mw",
+        *(
+            f"2024-04-13 {h}:00,regulation,{mw},{mw}"
+            for h, mw in ((0, 0), (6, 20), (10, 0), (23, 0))
+        ),
+    )
+    source = trace(86_400, 0, start_s=unix("2024-04-13T00:00-04:00"), assigned_mw=np.nan)
+    options = Options(response_rate=8, awards=read_awards(awards))
+    settlement = settle(source, "nyiso", read_prices(map(shared, NYISO)), options)
+    assert (settlement.total, settlement.coverage) == (D("646.80"), 1)

@@ -229,3 +229,27 @@ def test_a_month_of_a_store_goes_through_settle_reconcile_and_report(tmp_path, s
     reconciled = setwatt_json("reconcile", *month, "--statement", write(store.keys, settled))
     reported = setwatt_json("report", *month, "--keys", store.keys, "--out", out)
     assert reported["total"] == reconciled["statement_total"] != "0.00"
+
+
+def test_a_statement_is_answered_at_the_top_with_the_largest_difference_first(tmp_path, out):
+    trace = unit_trace(3, period_s=10)
+    write_trace(trace, tmp_path / "trace.csv")
+    given = "report", tmp_path / "trace.csv", "--out", out, "--statement", tmp_path / "stated.csv"
+
+    def page(*amounts):
+        rows = [[f"2025-01-06 {hour}:00", amount] for hour, amount in enumerate(amounts)]
+        write(tmp_path, as_csv([["time", "amount"], *rows]), "stated.csv")
+        setwatt(*given, "--prices", price_file(tmp_path, trace))
+        return Page(out)["answer"]
+
+    assert page(320, 320, 320).startswith("Yes")
+    assert page(320, "", 320).startswith("Not known: 1 interval")
+    assert page(330, 310, 320).startswith("Not line by line")
+    answer = page(320, 330, 220)
+    assert answer.startswith("No: the statement pays $90.00 less")
+    assert re.findall(r"Jan 6, (\d\d):00 EST (\S+)", answer) == [
+        ("02", "−$100.00"),
+        ("01", "+$10.00"),
+    ]
+    assert out.read_text().index('id="answer"') < out.read_text().index('id="score"')
+    assert "--prices" in setwatt(*given, status=2).stderr

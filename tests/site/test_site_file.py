@@ -94,7 +94,7 @@ def test_an_id_that_would_be_special_in_a_path_or_topic_is_refused(tmp_path, gat
         ("low_mw = 40", "low_mw = nan", "give a finite number"),
         ("low_mw = 40", "low_mw = 40,5", "Write decimals with a point"),
         ('id = "g1"', "id = “g1”", "Use straight quotes"),
-        ('"pjm-2015"', '"pjm"', "give 'pjm-2015', 'pjm-2018'"),
+        ('"pjm-2025"', '"pjm"', "give 'pjm-2015', 'pjm-2018'"),
         ("batch_seconds = 60", "batch_seconds = 62", "not a multiple of 4; use 60"),
         ("mqtt://127.0.0.1:1883", "127.0.0.1:1883", "write it as mqtt://host:1883"),
     ],

@@ -15,7 +15,7 @@ from setwatt_host.readers import FileOptions
 _RULES = {name: rules.clearing for name, rules in RULE_SETS.items() if rules.clearing}
 
 
-@click.command(epilog="Example: setwatt clearing offers.csv --rules pjm-2015 --requirement-mw 90")
+@click.command(epilog="Example: setwatt clearing offers.csv --rules pjm-2018 --requirement-mw 90")
 @click.argument("offers", type=Path)
 @click.option("--rules", type=click.Choice(list(_RULES)), required=True)
 @click.option(

@@ -22,7 +22,8 @@ from setwatt_host.words import heading as heading
 from setwatt_host.words import share_text as share_text
 
 MISSING = "-"
-MOST_ROWS = 48
+MOST_ROWS = 36
+MOST_HOURS = 48
 Interval = TypeVar("Interval", ScoredInterval, SettledInterval)
 
 csv_option = click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
@@ -81,7 +82,7 @@ def table_rows(
     """The first column's heading, and each row's label and intervals. A long table is summed up."""
     if detail or len(intervals) <= MOST_ROWS:
         return "start", [(market_text(i.start_s, zone), [i]) for i in intervals]
-    if intervals[-1].end_s - intervals[0].start_s <= MOST_ROWS * HOUR_S:
+    if intervals[-1].end_s - intervals[0].start_s <= MOST_HOURS * HOUR_S:
         hours = groupby(intervals, lambda i: hour_of(i.start_s)[0])
         return "hour", [(market_text(start_s, zone), list(group)) for start_s, group in hours]
     days = groupby(intervals, lambda i: market_time(i.start_s, zone).date())

@@ -7,9 +7,11 @@ from setwatt_host.cli.market_options import Market
 from setwatt_host.cli.output import json_option, print_json
 from setwatt_host.cli.trace_options import TraceArgument, trace_argument
 from setwatt_host.errors import CheckError, InputError
-from setwatt_host.markets import Options
+from setwatt_host.markets import RULE_SETS, Options, Scores
 from setwatt_host.markets.clock import market_text
 from setwatt_host.markets.pjm import qualification as pjm
+from setwatt_host.readers import EASTERN
+from setwatt_host.trace import TraceSource
 
 _TESTS = {
     None: "none given, so taken as passed",
@@ -36,7 +38,7 @@ def command(trace: TraceArgument, tests: Sequence[float], as_json: bool) -> None
     """
     if not all(0 <= score <= 1 for score in tests):
         raise InputError("--test is a score from 0 to 1. Write 75 % as 0.75.")
-    scores = Market("pjm-2015", Options()).score(trace.open())
+    scores = _hourly_scores(trace.open())
     out.refuse_if_unread(scores.coverage, scores.notes)
     result = pjm.qualification(scores.intervals, tests)
     since_s = result.disqualified_s
@@ -59,6 +61,12 @@ def command(trace: TraceArgument, tests: Sequence[float], as_json: bool) -> None
         out.print_other_notes(scores, scores.notes)
     if result.status != pjm.Status.QUALIFIED:
         raise CheckError(f"The unit is {result.status}.")
+
+
+def _hourly_scores(source: TraceSource) -> Scores:
+    """Under the later of the two rule sets that have these scores, unless the trace is older."""
+    older = source.end_s <= RULE_SETS["pjm-2015"].in_force.span_s(EASTERN)[1]
+    return Market("pjm-2015" if older else "pjm-2018", Options()).score(source)
 
 
 def _print_status(result: pjm.Qualification) -> None:

@@ -19,6 +19,7 @@ from setwatt_host.site.mqtt import MqttSection
 
 CONFIG_VERSION = 1
 MAX_UNITS = 32
+_METERED = [name for name, (_, *meters) in RULE_SETS.items() if meters]
 
 
 class GatewaySection(Section):
@@ -49,7 +50,7 @@ class GatewaySection(Section):
 
 class UnitSection(ControlKeys):
     id: Name
-    rules: Literal[*RULE_SETS]  # type: ignore[valid-type]
+    rules: Literal[*_METERED]  # type: ignore[valid-type]
     modbus: ModbusSection
 
     @model_validator(mode="after")
