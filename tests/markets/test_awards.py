@@ -11,7 +11,8 @@ from setwatt_host.markets.dates import Evidence, InForce
 from setwatt_host.markets.grid import Bins
 from setwatt_host.markets.ledger import Ledger, Working, product
 from setwatt_host.markets.measure import Measure
-from setwatt_host.readers import write_trace
+from setwatt_host.markets.prices import PriceLayout, Step
+from setwatt_host.readers import Column, write_trace
 from support.commands import setwatt, setwatt_json
 from support.markets import MIDNIGHT_S, prices, table, trace, wave
 
@@ -85,12 +86,17 @@ class Hours(Measure):
         return dict.fromkeys(("score", "mileage", "mw", "coverage"), ones)
 
 
+def standby_rates(rates, zone):
+    yield "standby rates", [Step(0, 2**32, rates.decimals("standby_rate")[0])]
+
+
 class Standby(Ledger):
-    """A made-up second service: $2 for each spinning MW and hour."""
+    """A made-up second service, with a price table of its own, for each spinning MW and hour."""
 
     name, caveat, takes, measure = "nyiso-standby", "Made up.", (), Hours
     evidence, in_force = Evidence.SOURCE, InForce(None, None, Evidence.SOURCE)
     products = (Product.SPINNING,)
+    price_layouts = (PriceLayout([Column("standby_rate")], standby_rates),)
 
     def prepare(self):
         self.sold = self.options.awards.day_ahead[Product.SPINNING]
@@ -98,7 +104,9 @@ class Standby(Ledger):
     def work(self, measured):
         working = Working(measured, None, {})
         sold_mw = self.sold.mean(measured.start_s, measured.end_s)
-        working.enter({"standby_payment": product(sold_mw, D(2))})
+        working.enter(
+            {"standby_payment": product(sold_mw, self.prices["standby rates"].mean(0, 1))}
+        )
         return working
 
 

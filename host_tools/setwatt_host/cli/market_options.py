@@ -13,7 +13,7 @@ import click
 from setwatt_host import markets
 from setwatt_host.cli.job import job_option
 from setwatt_host.cli.trace_options import Command, TraceArgument, file_options
-from setwatt_host.markets.choosing import CHOICES, chosen_names
+from setwatt_host.markets.choosing import CHOICES, chosen_names, price_layouts
 from setwatt_host.markets.options import flag
 from setwatt_host.readers import EASTERN, FileOptions, Progress, parse_time
 from setwatt_host.trace import TraceSource
@@ -114,7 +114,8 @@ class Market:
 
     def prices(self, source: TraceSource) -> markets.Prices:
         reading = in_zone(self.price_options, self.zone(source))
-        return markets.read_prices(self.price_files, self.options.zone, reading)
+        layouts = price_layouts(self.rules, source)
+        return markets.read_prices(self.price_files, self.options.zone, reading, layouts)
 
     def score(self, source: TraceSource) -> markets.Scores:
         options = self.all_options(source)

@@ -11,6 +11,7 @@ from setwatt_host.errors import InputError
 from setwatt_host.markets.clock import hour_of
 from setwatt_host.markets.grid import HOUR_S
 from setwatt_host.markets.ledger import Ledger
+from setwatt_host.markets.prices import PriceLayout
 from setwatt_host.trace import Terms, TraceSource
 
 RULE_SETS: dict[str, type[Ledger]] = {}
@@ -107,3 +108,9 @@ def _by_terms(
                 start_s = hour_s
             terms = hour.terms
     yield terms or source.terms, start_s, end_s
+
+
+def price_layouts(names: Names, source: TraceSource | None = None) -> list[PriceLayout]:
+    """For `read_prices`: the price tables that these rules, or the source's, bring along."""
+    listed = chosen_names(names or (source.terms.rules if source and source.terms else None))
+    return [layout for name in listed for rules in CHOICES[name] for layout in rules.price_layouts]

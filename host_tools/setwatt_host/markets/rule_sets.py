@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from setwatt_host.errors import InputError
-from setwatt_host.markets.choosing import Names, Stretch, chosen_names, stretches
+from setwatt_host.markets.choosing import Names, Stretch, chosen_names, price_layouts, stretches
 from setwatt_host.markets.combining import added_up, common_preface, with_all_names
 from setwatt_host.markets.grid import regular_edges
 from setwatt_host.markets.measure import Progress
@@ -64,7 +64,7 @@ def settle(
     names: Sequence[str | None] = chosen_names(rules) or [None]
     services = [stretches(name, source, *span) for name in names]
     if not isinstance(prices, Prices):
-        prices = read_prices(prices, given.zone)
+        prices = read_prices(prices, given.zone, layouts=price_layouts(rules, source))
     # Every ledger is made before any is worked, so that what is missing is refused at once.
     ledgers = [
         [s.rules(prices, given.with_terms(s.terms), s.start_s, s.end_s) for s in found]

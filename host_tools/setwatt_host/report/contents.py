@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from setwatt_host import markets
-from setwatt_host.markets.choosing import SERVICES, chosen_names
+from setwatt_host.markets.choosing import SERVICES, chosen_names, price_layouts
 from setwatt_host.markets.results import Result
 from setwatt_host.readers import Progress
 from setwatt_host.reconcile import Reconciliation
@@ -44,7 +44,7 @@ def gather(
 ) -> Report:
     options = options or markets.Options()
     if prices is not None and not isinstance(prices, markets.Prices):
-        prices = markets.read_prices(prices, options.zone)
+        prices = markets.read_prices(prices, options.zone, layouts=price_layouts(rules, source))
     names = chosen_names(rules)
     guessed = not names and source.terms is None
     if guessed:
