@@ -9,14 +9,15 @@ from setwatt_host.errors import InputError
 from setwatt_host.readers.options import TraceOptions
 from setwatt_host.readers.traces import read_traces
 from setwatt_host.readers.zones import EASTERN
+from setwatt_host.store.database import ARCHIVE_INDEX, is_postgresql
 from setwatt_host.trace import Terms, Trace, TraceSource
 
 _SQLITE_MAGIC = b"SQLite format 3\0"
 
 
 def is_store(location: str) -> bool:
-    """Whether this is a PostgreSQL URL or an SQLite file, whatever its name."""
-    if location.startswith(("postgresql://", "postgres://")):
+    """Whether this is a PostgreSQL URL, an archive's folder, or an SQLite file of any name."""
+    if is_postgresql(location) or Path(location, ARCHIVE_INDEX).is_file():
         return True
     if not Path(location).is_file():
         return False

@@ -1,6 +1,7 @@
 import pytest
 
 from support.batches import Chain
+from support.mqtt_tap import Tap
 from support.postgres import Postgres
 from support.stores import Store
 
@@ -31,3 +32,9 @@ def either_store(request, store):
     if request.param == "sqlite":
         return store
     return Store(request.getfixturevalue("postgres").new_database(), store.keys)
+
+
+@pytest.fixture
+def tap(mosquitto):
+    with Tap(mosquitto.port) as tap:
+        yield tap

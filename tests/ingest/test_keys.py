@@ -124,7 +124,7 @@ def test_kept_history_cannot_be_rewritten_with_the_revoked_key(store, chain, key
 
 
 def test_only_what_was_received_before_the_theft_is_kept(store, chain, keys, site_keys):
-    store.deliver(*chain.run(2))
+    store.deliver(*chain.run(2), now_s=START_S)
     store.deliver(rotate(chain, site_keys), chain.seal(), now_s=START_S + 7200)
     old = listed(keys)[0]["fingerprint"]
     revoke(keys, old, "--keep", store.db, "--before", "2026-01-01T01:00Z")

@@ -87,8 +87,7 @@ def test_a_clock_that_was_decades_out_does_not_fill_the_disk(store, chain, tmp_p
     chain.time_s += 60 * 365 * 86_400
     chain.restart()
     store.deliver(chain.messages[0], chain.seal())
-    refusal = setwatt("export", store.db, "--out", tmp_path / "out.csv", status=2).stderr
-    assert "--from and --to" in refusal
+    assert len(exported(store, tmp_path)) == 60
     assert len(exported(store, tmp_path, "--to", "2026-01-01T00:01Z")) == 30
     assert "If its clock was wrong" in stored_trace(store.db).notes[0]
     assert store.verify().records == 30
@@ -163,7 +162,9 @@ def test_fleet_shows_contact_backlog_gaps_alarms_and_score(either_store, chain, 
     either_store.deliver(b'{"version": 1, "online": false}', topic=topic, now_s=now_s)
 
     table = setwatt("fleet", either_store.db, "--keys", keys).stdout.splitlines()
-    assert " ".join(table[1].split()) == r"site-1 offline 5 min ago poor\x1bscore 12 2 0 0.610"
-    assert " ".join(table[2].split()) == "site-2 - never - - 0 0 -"
+    assert (
+        " ".join(table[1].split()) == r"site-1 offline 5 min ago poor\x1bscore 12 2 0 0.610 - - -"
+    )
+    assert " ".join(table[2].split()) == "site-2 - never - - 0 0 - - - -"
     (health,) = setwatt_json("fleet", either_store.db)["gateways"]
     assert (health["last_contact_s"], health["scores"]) == (now_s - 300, {"g1": 0.61})

@@ -109,14 +109,21 @@ def test_a_failed_commit_stores_nothing_and_gives_no_receipt(either_store, chain
     assert through(either_store.deliver(chain.messages[1])) is None
 
 
-def test_processes_on_postgresql_take_turns_to_write(postgres):
+def test_processes_on_postgresql_take_turns_to_write(postgres, monkeypatch):
     url = postgres.new_database()
     with open_store(url, write=True) as first, open_store(url, write=True) as second:
-        second.query("SET lock_timeout = '1ms'")
-        with first.transaction(write=True), pytest.raises(StoreBusy):
-            commit_group(second, Group(), START_S)
-        second.query("RESET lock_timeout")
+        impatient = [each.replace("'5s'", "'1ms'") for each in second._begin_writing]
+        with monkeypatch.context() as patch:
+            patch.setattr(second, "_begin_writing", impatient)
+            with first.transaction(write=True), pytest.raises(StoreBusy):
+                commit_group(second, Group(), START_S)
         commit_group(second, Group(), START_S)
+
+
+def test_postgresql_syncs_every_commit_whatever_the_servers_default(postgres):
+    url = postgres.new_database() + "?options=-csynchronous_commit%3Doff"
+    with open_store(url, write=True) as database, database.transaction(write=True):
+        assert database.query("SHOW synchronous_commit") == [("on",)]
 
 
 def test_sqlite_syncs_every_commit(store):

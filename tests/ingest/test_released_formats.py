@@ -6,7 +6,6 @@ import pytest
 
 from setwatt_host.fleet.overview import fleet_health
 from setwatt_host.store.events import stored_alarms
-from setwatt_host.store.schema import SCHEMA_VERSION
 from setwatt_host.store.traces import stored_trace
 from support.batches import START_S, Chain
 from support.needs import PROJECT
@@ -47,10 +46,10 @@ def test_ingest_goes_on_with_a_version_1_store(released):
     assert released.verify().batches == 84
 
 
-def test_the_schema_does_not_change_without_its_version(released, store):
+def test_a_new_store_has_the_schema_of_version_1_until_it_needs_more(released, store):
     store.deliver()
     tables = "SELECT sql FROM sqlite_master ORDER BY name"
-    assert SCHEMA_VERSION > 1 or store.query(tables) == released.query(tables)
+    assert store.query(tables) == released.query(tables)
 
 
 def test_version_1_batches_are_ingested_and_verified(store):

@@ -6,9 +6,7 @@ import socket
 import sqlite3
 from contextlib import closing
 from pathlib import Path
-from urllib.request import ProxyHandler, build_opener
 
-import cbor2
 import pytest
 
 from setwatt_host.broker import Broker, parse_broker_url
@@ -20,27 +18,7 @@ from support.mosquitto import Mosquitto
 from support.mqtt_tap import Tap
 from support.postgres import PASSWORD
 from support.processes import free_port, wait_until
-from support.stores import Store, start_ingest, status
-
-
-@pytest.fixture
-def tap(mosquitto):
-    with Tap(mosquitto.port) as tap:
-        yield tap
-
-
-def receipted(tap):
-    return [cbor2.loads(cbor2.loads(each).value[2])["through"] for each in tap.payloads("receipt")]
-
-
-def deliver(tap, chain):
-    tap.publish(chain.topic, chain.seal())
-    wait_until(lambda: chain.sequence - 1 in receipted(tap), "the receipt")
-
-
-def scrape(port):
-    with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/metrics") as response:
-        return response.read().decode().splitlines()
+from support.stores import Store, deliver, receipted, scrape, start_ingest, status
 
 
 def test_it_counts_what_it_does_and_leaves_one_plain_file(processes, mosquitto, tap, store, chain):
@@ -172,8 +150,8 @@ def test_somebody_elses_database_is_left_alone(refused, tmp_path):
 
 def test_a_later_schema_is_refused(refused, store):
     store.deliver()
-    store.tamper("UPDATE setwatt SET schema_version = 2")
-    assert "schema version 2" in refused(store.db)
+    store.tamper("UPDATE setwatt SET schema_version = 3")
+    assert "schema version 3" in refused(store.db)
 
 
 def test_a_bad_option_is_named(refused, store, tmp_path):

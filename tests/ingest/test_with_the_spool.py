@@ -109,6 +109,25 @@ def test_a_restore_from_before_a_change_of_chain_gets_both_chains_back(site, sto
     assert (result.problems, result.records) == ([], len(site.rig.taken))
 
 
+@pytest.mark.parametrize("changes_chain", [False, True])
+def test_deleted_batches_come_back_when_asked_for(site, store, changes_chain):
+    async def story():
+        await site.record(9)
+        if changes_chain:
+            with failing("append", "replace", errno=30):
+                await site.record(3)
+        await site.record(20)
+        await site.connect()
+        store.tamper("DELETE FROM batches WHERE sequence IN (2, 7)")
+        setwatt("resend", store.db)
+        await site.record(1)
+        return await site.finish()
+
+    result = play(story)
+    assert (result.problems, result.records) == ([], len(site.rig.taken))
+    assert (len(result.chains) > 1) == changes_chain
+
+
 def test_a_gateway_restored_from_an_old_copy_moves_to_a_new_chain(site, tmp_path):
     async def story():
         await site.record(3)

@@ -15,6 +15,7 @@ COMMANDS = {
     "Set up a gateway": ("init", "check", "probe", "run", "console", "password", "tune"),
     "Put it on a board": ("image", "flash", "bundle", "update"),
     "Collect telemetry": ("ingest", "keys", "fleet", "send", "verify", "export"),
+    "Look after a store": ("archive", "resend", "quarantine"),
     "Check the pay": ("score", "settle", "reconcile", "report"),
     "Replay the ISO's side": ("audit", "qualification", "clearing", "pool"),
 }

@@ -15,15 +15,39 @@ if TYPE_CHECKING:
 @click.argument("db")
 @keys_option
 @click.option("--gateway", metavar="ID", help="Check only this gateway.")
+@click.option(
+    "--checkpoint",
+    metavar="FILE",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Read only what is new since the last run with this file, which is made if need be.",
+)
+@click.option(
+    "--archive",
+    "archives",
+    metavar="DIR",
+    multiple=True,
+    type=Path,
+    help="Where the archive is. With this, a file of it that is absent is a problem.",
+)
 @json_option
-def command(db: str, keys: Path, gateway: str | None, as_json: bool) -> None:
+def command(
+    db: str,
+    keys: Path,
+    gateway: str | None,
+    checkpoint: Path | None,
+    archives: tuple[Path, ...],
+    as_json: bool,
+) -> None:
     """Check a store's signatures, chains, gaps and figures.
 
-    DB is a SQLite file or a PostgreSQL URL, and is only read. Exits with 1 if there is a problem.
+    DB is a SQLite file, a PostgreSQL URL or an archive's folder, and is only read. Exits with 1 if
+    there is a problem.
     """
     from setwatt_host.verify import verify_store
 
-    result = verify_store(db, keys, gateway)
+    result = verify_store(
+        db, keys, gateway, checkpoint=checkpoint, archives=archives, processes=True
+    )
     if as_json:
         print_json(_as_json(result))
     else:

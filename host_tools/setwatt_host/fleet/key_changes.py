@@ -26,14 +26,10 @@ from setwatt_host.keys.folder import (
 )
 from setwatt_host.keys.gateway_keys import private_pem, read_secret
 from setwatt_host.keys.trust import Trust
-from setwatt_host.store import index
+from setwatt_host.store import rows
 from setwatt_host.store.database import Database, Location
 from setwatt_host.store.schema import open_store
 from setwatt_host.words import when
-
-_FIRST_RECEIVED_SINCE = (
-    "SELECT min(sequence) FROM batches WHERE gateway = ? AND chain = ? AND received_s >= ?"
-)
 
 
 @dataclass(frozen=True)
@@ -59,7 +55,7 @@ def list_keys(folder: Path, db: Location | None = None) -> list[ListedKey]:
     if db is not None:
         with open_store(db) as database:
             for trust in trusts:
-                trust.follow_handovers(index.stored_handovers(database, trust.gateway))
+                trust.follow_handovers(rows.stored_handovers(database, trust.gateway))
     return [
         ListedKey(
             trust.gateway,
@@ -131,8 +127,8 @@ def revoke_keys(
         return _revoke(folder, trust, dict.fromkeys(_chosen(trust, fingerprint)), [], reason)
     kept: dict[PublicKey, list[KeptRun] | None] = {}
     successors = []
-    with open_store(keep) as database, database.transaction():
-        trust.follow_handovers(index.stored_handovers(database, gateway))
+    with open_store(keep) as database:
+        trust.follow_handovers(rows.stored_handovers(database, gateway))
         waiting = _chosen(trust, fingerprint)
         while waiting:
             key = waiting.pop(0)
@@ -161,13 +157,12 @@ def _history(
 ) -> tuple[list[KeptRun], list[PublicKey]]:
     """What `key` has signed, and the keys that it has handed over to."""
     runs, successors = [], []
-    for chain in index.distinct(database, "batches", "chain", gateway):
+    for chain in rows.chain_ids(database, gateway):
         digest, through = hashlib.sha256(), None
-        ((too_late,),) = database.query(_FIRST_RECEIVED_SINCE, gateway, chain, before_s)
-        for stored in index.stored_run(database, gateway, chain):
-            if too_late is not None and stored.sequence >= too_late:
+        for stored in rows.stored_run(database, gateway, chain):
+            if before_s is not None and stored.received_s >= before_s:
                 break
-            batch = index.read_stored(database, gateway, stored, read_batch)
+            batch = rows.read_stored(database, gateway, stored, read_batch)
             if key.fingerprint.startswith(batch.signer) and batch.envelope.is_signed_by(key.key):
                 digest.update(batch.envelope.hash)
                 through = stored.sequence

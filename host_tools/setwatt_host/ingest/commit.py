@@ -6,16 +6,19 @@ from setwatt_host.batches.envelope import MalformedBatch, open_envelope
 from setwatt_host.batches.payload import Batch
 from setwatt_host.ingest.receipt import Receipt
 from setwatt_host.store.chain import (
+    RESEND_WANTED,
     Chain,
-    ChainKey,
     load_chains,
-    load_losses,
+    load_gaps,
     save_chains,
     stored_chains,
 )
 from setwatt_host.store.database import Database
 from setwatt_host.store.index import HourIndex
+from setwatt_host.store.rows import ChainKey
+from setwatt_host.store.schema import insertion
 from setwatt_host.store.set_aside import Refusal, write_refusals
+from setwatt_host.store.spans import holds
 from setwatt_host.store.status import StatusUpdate, write_statuses
 
 _NO_HASH = bytes(32)
@@ -76,11 +79,11 @@ class _Writer:
             self._to_receipt[each.gateway, each.chain] = None
 
         held = chain.message(self._database, batch.sequence)
-        if held is None:
+        if held is None and not (chain.archived and holds(chain.archived, batch.sequence)):
             chain.add(batch)
             self._fresh.append(batch)
             self.outcome.stored += 1
-        elif _is_same(held, batch):
+        elif held is None or _is_same(held, batch):
             self.outcome.duplicates += 1
         else:
             self.outcome.refusals.append(_conflict(batch))
@@ -103,20 +106,18 @@ class _Writer:
             for loss in batch.losses:
                 losses.add((batch.gateway, loss.chain, loss.first_sequence, loss.last_sequence))
         hours.write(self._database)
-        self._database.query_each("INSERT INTO batches VALUES (?, ?, ?, ?, ?)", batches)
+        self._database.query_each(insertion("batches"), batches)
+        self._database.query_each(f"{insertion('handovers')} ON CONFLICT DO NOTHING", handovers)
         self._database.query_each(
-            "INSERT INTO handovers VALUES (?, ?, ?) ON CONFLICT DO NOTHING", handovers
-        )
-        self._database.query_each(
-            "INSERT INTO losses VALUES (?, ?, ?, ?) ON CONFLICT (gateway, chain, first_sequence) "
+            f"{insertion('losses')} ON CONFLICT (gateway, chain, first_sequence) "
             "DO UPDATE SET last_sequence = excluded.last_sequence "
             "WHERE excluded.last_sequence > losses.last_sequence",
             list(losses),
         )
 
     def write_chains(self) -> None:
-        chains = [self._chains[key] for key in self._to_receipt]
-        load_losses(self._database, chains)
+        chains = self._wanting_resend() + [self._chains[key] for key in self._to_receipt]
+        load_gaps(self._database, chains)
         clocks_s: dict[str, int] = {}
         for chain in chains:
             clocks_s[chain.gateway] = max(clocks_s.get(chain.gateway, 0), chain.sealed_s)
@@ -137,6 +138,17 @@ class _Writer:
             # What the store holds there does not link, so no receipt will ever show its hash.
             if batch.sequence == self._chains[batch.gateway, batch.chain].awaited:
                 self._ask_for_new_chain(batch, max(batch.sealed_s, clocks_s[batch.gateway]))
+
+    def _wanting_resend(self) -> list[Chain]:
+        """The chains that no batch names any more, but in which the ISO wants a gap filled."""
+        wanting = [
+            chain
+            for key, chain in self._chains.items()
+            if chain.resend_asked_s == RESEND_WANTED and key not in self._to_receipt
+        ]
+        for chain in wanting:
+            chain.first_unreceipted = chain.numbers.stop
+        return wanting
 
     def free_from_revoked_key(self, batch: Batch) -> None:
         """Once the gateway has a trusted key again, have it sign its backlog with that."""

@@ -13,7 +13,7 @@ from setwatt_host.keys.folder import is_gateway_id
 from setwatt_host.keys.gateway_keys import read_secret
 from setwatt_host.keys.trust import Fault, Trust
 from setwatt_host.store.database import Database
-from setwatt_host.store.index import stored_handovers
+from setwatt_host.store.rows import stored_handovers
 from setwatt_host.store.set_aside import STRANGERS, Refusal
 from setwatt_host.store.status import StatusUpdate, read_status
 
@@ -22,6 +22,7 @@ class Message(NamedTuple):
     topic: str
     payload: bytes
     retained: bool = False
+    arrived_s: int | None = None
 
 
 class _Keys(NamedTuple):
@@ -132,6 +133,6 @@ def _read(gateway: str, topic: str, message: bytes, group: Group) -> list[Batch]
 
 def _sort_status(gateway: str, message: Message, group: Group) -> None:
     try:
-        group.statuses.append(StatusUpdate(gateway, read_status(message.payload), message.retained))
+        group.statuses.append(StatusUpdate(gateway, read_status(message.payload), *message[2:]))
     except ValueError as error:
         group.refusals.append(Refusal(gateway, "bad_status", str(error), *message[:2]))

@@ -163,7 +163,8 @@ class Listener:
         except UnicodeDecodeError:
             return
         # One byte over the limit is enough to show that it is too large.
-        message = Message(topic, bytes(received.payload[: MAX_BATCH_BYTES + 1]), received.retain)
+        payload = bytes(received.payload[: MAX_BATCH_BYTES + 1])
+        message = Message(topic, payload, received.retain, int(time.time()))
         if topic.count("/") != 2 or self._waiting_bytes + _size(message) > MAX_WAITING_BYTES:
             self.dropped += 1
             return

@@ -57,6 +57,7 @@ class Ingest:
         self._say = say
         self._intake = Intake(keys)
         self._database: Database | None = None
+        self._has_failed = False
         self._outage = ""
         self._retry_at_s = 0.0
         self._stopping = False
@@ -108,6 +109,7 @@ class Ingest:
             outcome = commit_group(database, group, int(time.time()))
         except StoreUnavailable as error:
             database.close()
+            self._has_failed = True
             self._store_failed(error)
             return False
         for receipt in outcome.receipts:
@@ -115,7 +117,7 @@ class Ingest:
         self._account(outcome)
         return True
 
-    def _store_failed(self, error: StoreUnavailable) -> None:
+    def _store_failed(self, error: StoreUnavailable | InputError) -> None:
         self._database = None
         self._retry_at_s = time.monotonic() + _STORE_RETRY_S
         if str(error) != self._outage:
@@ -125,8 +127,9 @@ class Ingest:
     def _reopen_store(self) -> Database | None:
         if time.monotonic() >= self._retry_at_s:
             try:
-                self._database = open_store(self._location, write=True)
-            except StoreUnavailable as error:
+                # A store that has vanished is being restored, and new tables would be in its way.
+                self._database = open_store(self._location, write=True, create=not self._has_failed)
+            except (StoreUnavailable, InputError) as error:
                 self._store_failed(error)
         return self._database
 

@@ -38,6 +38,10 @@ class PublicKey:
         form = serialization.PublicFormat.UncompressedPoint
         return cls(key.public_bytes(serialization.Encoding.X962, form))
 
+    def __reduce__(self) -> tuple[type, tuple[bytes]]:
+        """For another process, without the library's object, which cannot be pickled."""
+        return PublicKey, (self.point,)
+
     @cached_property
     def key(self) -> ec.EllipticCurvePublicKey:
         return ec.EllipticCurvePublicKey.from_encoded_point(ec.SECP256R1(), self.point)

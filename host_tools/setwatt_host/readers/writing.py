@@ -68,26 +68,31 @@ def _cell(value: object) -> object:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
-def write_trace(source: TraceSource, path: Path | str) -> int:
-    """Write a row per reading, a day at a time, and return how many. A gap is an empty cell."""
+def write_trace(source: TraceSource, path: Path | str, spans_s: list[range] | None = None) -> int:
+    """Write a row per reading, or only those in `spans_s`, and return how many.
+
+    A gap is an empty cell.
+    """
+    spans_s = [range(source.start_s, source.end_s)] if spans_s is None else spans_s
     first = source.window(source.start_s, source.start_s + source.period_s)
     names = [*_POWERS, *(name for name in _OPTIONAL if getattr(first, name) is not None)]
     # A point may have been mapped on any day, and the heading comes first.
-    found = {name for window in _windows(source) for name in window.further}
+    found = {name for window in _windows(source, spans_s) for name in window.further}
     further = [name for name in COLUMNS if name in found]
     count = 0
     with replacing(path) as file, Progress(f"Writing {Path(path).name}") as progress:
         file.write(",".join(["time", *names, *further]) + "\n")
-        for window in _windows(source):
+        for window in _windows(source, spans_s):
             progress.update(window.start_s - source.start_s, source.end_s - source.start_s)
             file.writelines(_lines(window, names, further))
             count += len(window)
     return count
 
 
-def _windows(source: TraceSource) -> Iterator[Trace]:
-    for start_s in range(source.start_s, source.end_s, _WINDOW_S):
-        yield source.window(start_s, min(start_s + _WINDOW_S, source.end_s))
+def _windows(source: TraceSource, spans_s: list[range]) -> Iterator[Trace]:
+    for span in spans_s:
+        for start_s in span[::_WINDOW_S]:
+            yield source.window(start_s, min(start_s + _WINDOW_S, span.stop))
 
 
 def _lines(window: Trace, names: list[str], further: list[str]) -> Iterator[str]:

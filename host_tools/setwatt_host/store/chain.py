@@ -6,14 +6,17 @@ from operator import attrgetter
 
 from setwatt_host.batches.envelope import MalformedBatch
 from setwatt_host.batches.payload import Batch, read_batch
+from setwatt_host.store.archives import archived_files
 from setwatt_host.store.database import Database
-from setwatt_host.store.index import stored_message, stored_messages
+from setwatt_host.store.rows import ChainKey, stored_messages
+from setwatt_host.store.schema import insertion, is_extended, names, table_rows
 from setwatt_host.store.spans import runs
 
 _RESEND_INTERVAL_S = 60
-
-# A gateway, and one of its chains.
-ChainKey = tuple[str, str]
+# As `resend_asked_s`: the ISO wants a gap filled, which ingest has yet to ask for.
+RESEND_WANTED = 1
+# When an old gap is filled, the receipt catches up over several commits, so as to hold none up.
+_MOST_STEPS = 2000
 
 
 @dataclass
@@ -41,13 +44,14 @@ class Chain:
     # What it has looked up. None is a number without a batch.
     messages: dict[int, bytes | None] = field(default_factory=dict)
     losses: list[range] = field(default_factory=list)
+    archived: list[range] = field(default_factory=list)
 
     @property
-    def absent(self) -> int:
-        """How many numbers below the newest have no batch."""
+    def numbers(self) -> range:
+        """Those that the store should have, as far as it knows."""
         if self.chain_start is None or self.newest is None:
-            return 0
-        return self.newest + 1 - self.chain_start - self.stored
+            return range(0)
+        return range(self.chain_start, self.newest + 1)
 
     def add(self, batch: Batch) -> None:
         self.fresh[batch.sequence] = batch
@@ -60,7 +64,8 @@ class Chain:
         if sequence in self.fresh:
             return self.fresh[sequence].message
         if sequence not in self.messages:
-            return stored_message(database, self.gateway, self.chain, sequence)
+            rows = stored_messages(database, [(self.gateway, self.chain, sequence, sequence)])
+            return rows[0][-1] if rows else None
         return self.messages[sequence]
 
     def advance(self, database: Database) -> None:
@@ -69,11 +74,14 @@ class Chain:
             return
         self.awaited = max(self.awaited, self.chain_start, self.oldest_held)
         self._receipt_highest(database)
-        while self.awaited <= self.newest:
+        never_coming = self.losses + self.archived
+        for _ in range(len(self.fresh) + _MOST_STEPS):
+            if self.awaited > self.newest:
+                break
             if batch := self._linked_batch(database):
                 self.receipted, self.receipted_hash = batch.sequence, batch.envelope.hash
                 self.awaited += 1
-            elif ends := [lost.stop for lost in self.losses if self.awaited in lost]:
+            elif ends := [lost.stop for lost in never_coming if self.awaited in lost]:
                 self.awaited = max(ends)
                 self._receipt_highest(database)
             else:
@@ -81,12 +89,15 @@ class Chain:
 
     def ask_for_resend(self, now_s: int) -> int | None:
         """The number to ask from, if the gateway has had receipts for what the store lacks."""
+        if self.resend_asked_s == RESEND_WANTED and self.awaited not in self.numbers:
+            self.resend_asked_s = 0  # it came unasked
         asked_lately = 0 <= now_s - self.resend_asked_s < _RESEND_INTERVAL_S
         if self.first_unreceipted <= self.awaited or asked_lately:
             return None
-        self.resend_asked_s = now_s
+        is_wanted, self.resend_asked_s = self.resend_asked_s == RESEND_WANTED, now_s
         # If the whole chain is lacking, so may be the end of the one before it.
-        return self.oldest_held if self.awaited == self.chain_start else self.awaited
+        lacks_all = self.awaited == self.chain_start and not is_wanted
+        return self.oldest_held if lacks_all else self.awaited
 
     def _batch(self, database: Database, sequence: int) -> Batch | None:
         if sequence in self.fresh:
@@ -120,17 +131,16 @@ class Chain:
 
 
 _COLUMNS = [each.name for each in fields(Chain) if not each.kw_only]
-_SAVE = (
-    f"INSERT INTO chains VALUES ({', '.join('?' * len(_COLUMNS))}) "
-    "ON CONFLICT (gateway, chain) DO UPDATE SET "
-    + ", ".join(f"{column} = excluded.{column}" for column in _COLUMNS[2:])
+_SAVE = f"{insertion('chains')} ON CONFLICT (gateway, chain) DO UPDATE SET " + ", ".join(
+    f"{column} = excluded.{column}" for column in _COLUMNS[2:]
 )
 
 
 def load_chains(database: Database, batches: list[Batch]) -> dict[ChainKey, Chain]:
-    """The chains that these batches name, and what they are likely to look up, in two trips."""
+    """The chains of these batches' gateways, and what they are likely to look up, in two trips."""
     keys = {(b.gateway, name) for b in batches for name in (b.chain, *b.earlier_chains)}
-    rows = database.query_each("SELECT * FROM chains WHERE gateway = ? AND chain = ?", list(keys))
+    statement = f"SELECT {names('chains')} FROM chains WHERE gateway = ?"
+    rows = database.query_each(statement, list({key[:1] for key in keys}))
     chains = {key: Chain(*key) for key in keys} | {(row[0], row[1]): Chain(*row) for row in rows}
     for batch in batches:
         chain = chains[batch.gateway, batch.chain]
@@ -140,15 +150,31 @@ def load_chains(database: Database, batches: list[Batch]) -> dict[ChainKey, Chai
     wanted = [(c.gateway, c.chain, r[0], r[-1]) for c in chains.values() for r in runs(c.messages)]
     for gateway, name, sequence, message in stored_messages(database, wanted):
         chains[gateway, name].messages[sequence] = message
+    # What lies behind the receipt and has no row may be in the archive.
+    behind = [
+        chain
+        for batch in batches
+        if batch.sequence < (chain := chains[batch.gateway, batch.chain]).awaited
+        and chain.messages[batch.sequence] is None
+    ]
+    _load_archived(database, behind)
     return chains
 
 
-def load_losses(database: Database, chains: Iterable[Chain]) -> None:
-    """Only a chain with a gap has any use for them."""
-    gapped = {(chain.gateway, chain.chain): chain for chain in chains if chain.absent}
-    statement = "SELECT * FROM losses WHERE gateway = ? AND chain = ?"
+def load_gaps(database: Database, chains: Iterable[Chain]) -> None:
+    """The losses and archives of each chain that its fresh batches do not bring to its end."""
+    gapped = {(c.gateway, c.chain): c for c in chains if c.awaited + len(c.fresh) < c.numbers.stop}
+    statement = f"SELECT {names('losses')} FROM losses WHERE gateway = ? AND chain = ?"
     for gateway, name, first, last in database.query_each(statement, list(gapped)):
         gapped[gateway, name].losses.append(range(first, last + 1))
+    _load_archived(database, list(gapped.values()))
+
+
+def _load_archived(database: Database, chains: list[Chain]) -> None:
+    if chains and is_extended(database):
+        for chain in chains:
+            files = archived_files(database, chain.gateway)
+            chain.archived = [file.span for file in files if file.chain == chain.chain]
 
 
 def save_chains(database: Database, chains: list[Chain]) -> None:
@@ -156,5 +182,9 @@ def save_chains(database: Database, chains: list[Chain]) -> None:
 
 
 def stored_chains(database: Database, gateway: str | None = None) -> list[Chain]:
-    chains = [Chain(*row) for row in database.select("*", "chains", gateway)]
-    return sorted(chains, key=lambda chain: chain.heard_s)
+    """With their losses, and the one last heard last."""
+    chains = {row[:2]: Chain(*row) for row in table_rows(database, "chains", gateway)}
+    for *key, first, last in table_rows(database, "losses", gateway):
+        if chain := chains.get(tuple(key)):
+            chain.losses.append(range(first, last + 1))
+    return sorted(chains.values(), key=lambda chain: chain.heard_s)

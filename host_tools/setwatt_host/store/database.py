@@ -10,8 +10,9 @@ from typing import Any, ClassVar
 from setwatt_host.errors import CheckError, InputError
 
 Row = tuple[Any, ...]
-# A SQLite file, or a postgresql:// URL.
+# A SQLite file, an archive's folder, or a postgresql:// URL.
 Location = str | os.PathLike[str]
+ARCHIVE_INDEX = "index.db"
 
 
 class StoreUnavailable(CheckError):
@@ -25,6 +26,10 @@ class StoreBusy(StoreUnavailable):
 class Database(AbstractContextManager["Database"]):
     # Says which database this is, and never holds a password.
     name: str
+    # The folder that a relative path in the store starts from.
+    home = Path()
+    # Where to look for archived batches, before the folder that the store remembers.
+    archive_folders: Sequence[Path] = ()
     blob_type: ClassVar[str]
     _driver_error: ClassVar[type[Exception]]
     _begin_reading: ClassVar[tuple[str, ...]]
@@ -47,7 +52,10 @@ class Database(AbstractContextManager["Database"]):
 
     @contextmanager
     def transaction(self, write: bool = False) -> Iterator[None]:
-        """Writers take turns, also across processes. A reader sees one moment of the store."""
+        """Writers take turns, also across processes. A reader sees one moment of the store.
+
+        Keep it short: a reader holds up VACUUM, and in SQLite the start of ingest.
+        """
         try:
             for statement in self._begin_writing if write else self._begin_reading:
                 self.query(statement)
@@ -62,11 +70,18 @@ class Database(AbstractContextManager["Database"]):
         self.close()
 
     @abstractmethod
-    def tables(self) -> set[str]: ...
+    def is_empty(self) -> bool: ...
 
     @abstractmethod
-    def check_values(self, table: str) -> None:
-        """Raises CheckError if a column holds what its type does not allow."""
+    def has_table(self, table: str) -> bool: ...
+
+    @abstractmethod
+    def copy_grants(self, model: str, table: str) -> None:
+        """Whoever may use the table `model` may use `table` in the same ways."""
+
+    @abstractmethod
+    def check_values(self, table: str, types: dict[str, str]) -> None:
+        """Raises CheckError if one of these columns holds what its type does not allow."""
 
     @abstractmethod
     def prepare_to_write(self) -> None:
@@ -86,13 +101,13 @@ def is_postgresql(location: Location) -> bool:
     return os.fspath(location).startswith(("postgresql://", "postgres://"))
 
 
-def connect(location: Location, write: bool) -> Database:
-    """Without `write`, nothing is created or changed."""
+def connect(location: Location, write: bool, create: bool) -> Database:
+    """Without `write`, nothing is changed. An archive's folder stands for its index."""
     text = os.fspath(location)
     if is_postgresql(text):
         from setwatt_host.store.postgresql import PostgreSQL
 
-        return PostgreSQL(text, write)
+        return PostgreSQL(text)
     if "://" in text or "password=" in text:
         raise InputError(
             "The database is neither a file nor a PostgreSQL URL. "
@@ -100,4 +115,5 @@ def connect(location: Location, write: bool) -> Database:
         )
     from setwatt_host.store.sqlite import SQLite
 
-    return SQLite(Path(text), write)
+    index = Path(text, ARCHIVE_INDEX)
+    return SQLite(index if index.is_file() else Path(text), write, create)

@@ -1,30 +1,25 @@
-"""Finding stored batches: by number, or by the hours that their records and events fall in."""
+"""Finding stored batches by the hours that their records and events fall in."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Iterator
 
-from setwatt_host.batches.envelope import MalformedBatch
 from setwatt_host.batches.payload import Batch
-from setwatt_host.errors import CheckError, InputError
+from setwatt_host.errors import InputError
 from setwatt_host.store.database import Database
-from setwatt_host.store.spans import merged
+from setwatt_host.store.quarantine import quarantine_of
+from setwatt_host.store.rows import Stored, chain_ids, distinct, stored_gateways, stored_run
+from setwatt_host.store.schema import insertion
+from setwatt_host.store.spans import EVERY, common, merged
 from setwatt_host.words import TIME_LIMIT_S
 
 HOUR_S = 3600
+DAY_S = 86_400
 # In place of a unit: the hours in which the gateway, or any of its units, has events.
 EVENTS = ""
-_PAGE_ROWS = 1000
-_SPAN = "CAST(first_sequence AS BIGINT), CAST(last_sequence AS BIGINT)"
-_LAST_SEQUENCE = (1 << 63) - 1
+SPAN = "CAST(first_sequence AS BIGINT), CAST(last_sequence AS BIGINT)"
 
-Read = TypeVar("Read")
-
-
-class Stored(NamedTuple):
-    chain: str
-    sequence: int
-    message: bytes
+# Given a chain and some of its numbers: those of them that may be read.
+Admit = Callable[[str, list[range]], list[range]]
 
 
 class HourIndex:
@@ -47,12 +42,16 @@ class HourIndex:
         first, last = self._spans.get(key, (sequence, sequence))
         self._spans[key] = (sequence, last) if sequence < first else (first, max(last, sequence))
 
-    def hidden(self, database: Database, gateway: str) -> Iterator[tuple[str, int, int]]:
+    def hidden(self, database: Database) -> Iterator[tuple[str, int, int]]:
         """The chain, first and last of each span that the stored index would not lead to.
 
         It may lead to more without harm: readers take only what the signed bytes say.
         """
-        rows = database.select(f"gateway, unit, start_s, chain, {_SPAN}", "hours", gateway)
+        rows = database.query_each(
+            f"SELECT gateway, unit, start_s, chain, {SPAN} FROM hours "
+            "WHERE gateway = ? AND unit = ? AND start_s = ? AND chain = ?",
+            list(self._spans),
+        )
         stored = {row[:4]: row[4:] for row in rows}
         for key, (first, last) in self._spans.items():
             if key not in stored or not stored[key][0] <= first <= last <= stored[key][1]:
@@ -60,7 +59,7 @@ class HourIndex:
 
     def write(self, database: Database) -> None:
         database.query_each(
-            """INSERT INTO hours VALUES (?, ?, ?, ?, ?, ?)
+            f"""{insertion("hours")}
             ON CONFLICT (gateway, unit, start_s, chain) DO UPDATE SET
             first_sequence = CASE WHEN excluded.first_sequence < hours.first_sequence
                 THEN excluded.first_sequence ELSE hours.first_sequence END,
@@ -70,114 +69,62 @@ class HourIndex:
         )
 
 
-def stored_messages(
-    database: Database, runs: list[tuple[str, str, int, int]]
-) -> list[tuple[str, str, int, bytes]]:
-    """The key and message of each batch in these runs: a gateway, a chain, a first and a last."""
-    return database.query_each(
-        f"SELECT gateway, chain, sequence, {_message(database)} FROM batches "
-        "WHERE gateway = ? AND chain = ? AND sequence BETWEEN ? AND ?",
-        runs,
-    )
-
-
-def stored_message(database: Database, gateway: str, chain: str, sequence: int) -> bytes | None:
-    rows = stored_messages(database, [(gateway, chain, sequence, sequence)])
-    return rows[0][-1] if rows else None
-
-
-def stored_run(
-    database: Database,
-    gateway: str,
-    chain: str,
-    first: int = -_LAST_SEQUENCE,
-    last: int = _LAST_SEQUENCE,
-) -> Iterator[Stored]:
-    """In order, and a page at a time: memory is bounded, and no lock is held for long."""
-    while True:
-        rows = database.query(
-            f"SELECT sequence, {_message(database)} FROM batches WHERE gateway = ? AND chain = ? "
-            f"AND sequence BETWEEN ? AND ? ORDER BY sequence LIMIT {_PAGE_ROWS}",
-            gateway,
-            chain,
-            first,
-            last,
-        )
-        for sequence, message in rows:
-            yield Stored(chain, sequence, message)
-        if len(rows) < _PAGE_ROWS:
-            return
-        first = rows[-1][0] + 1
-
-
-def _message(database: Database) -> str:
-    # SQLite lets any type into any column, as when a batch has been edited as text.
-    return f"CAST(message AS {database.blob_type})"
-
-
 def stored_between(
-    database: Database, gateway: str, unit: str, start_s: int, end_s: int
+    database: Database, gateway: str, units: Iterable[str], span_s: range, admit: Admit
 ) -> Iterator[Stored]:
-    """Every batch with something of `unit` in start_s <= t < end_s, and a few more."""
-    spans = database.query(
-        f"SELECT chain, {_SPAN} FROM hours WHERE gateway = ? AND unit = ? "
-        "AND start_s > ? AND start_s < ? ORDER BY chain",
-        gateway,
-        unit,
-        start_s - HOUR_S,
-        end_s,
+    """Every admitted batch with something of these units in the span, and a few more."""
+    rows = database.query_each(
+        f"SELECT chain, {SPAN} FROM hours WHERE gateway = ? AND unit = ? "
+        "AND start_s > ? AND start_s < ? AND chain = CAST(chain AS TEXT)",
+        [(gateway, unit, span_s.start - HOUR_S, span_s.stop) for unit in units],
     )
     by_chain = defaultdict(list)
-    for chain, first, last in spans:
-        by_chain[chain].append(range(first, last + 1))
-    for chain, sequences in by_chain.items():
-        for run in merged(sequences):
-            yield from stored_run(database, gateway, chain, run[0], run[-1])
+    for chain, first, last in rows:
+        by_chain[chain].append(range(max(first, 0), min(last + 1, EVERY.stop)))
+    for chain in sorted(by_chain):
+        for run in admit(chain, merged(by_chain[chain])):
+            yield from stored_run(database, gateway, chain, run)
 
 
-def read_stored(
-    database: Database, gateway: str, stored: Stored, read: Callable[[bytes], Read]
-) -> Read:
-    try:
-        return read(stored.message)
-    except MalformedBatch as error:
-        raise CheckError(
-            f"{database.name}: batch {stored.sequence} of {gateway} cannot be read, since {error}. "
-            "Run `setwatt verify`, and restore the store from a backup."
-        ) from None
+def admission(database: Database, gateway: str, chain: str | None) -> Admit:
+    """All but the quarantined. A chain that is named is read whole, so that it can be judged."""
+    if chain is None:
+        return quarantine_of(database, gateway).admit
+    choose("chain", chain, chain_ids(database, gateway), f"{database.name}, for {gateway},")
+    return only({chain: [EVERY]})
 
 
-def stored_hours(database: Database, gateway: str, unit: str) -> list[int]:
-    rows = database.query(
-        "SELECT DISTINCT CAST(start_s AS BIGINT) FROM hours WHERE gateway = ? AND unit = ? "
-        f"AND start_s BETWEEN 0 AND {TIME_LIMIT_S} ORDER BY 1",
-        gateway,
-        unit,
+def only(chains: dict[str, list[range]]) -> Admit:
+    return lambda chain, numbers: common(numbers, chains.get(chain, []))
+
+
+def stored_hours(database: Database, gateway: str, unit: str, admit: Admit) -> list[int]:
+    """The start of each hour in which an admitted batch may have something of the unit."""
+    scope = f"FROM hours WHERE gateway = ? AND unit = ? AND start_s BETWEEN 0 AND {TIME_LIMIT_S}"
+    rows = database.query(f"SELECT CAST(start_s AS BIGINT), chain, {SPAN} {scope}", gateway, unit)
+    is_whole = {chain: admit(chain, [EVERY]) == [EVERY] for chain in {row[1] for row in rows}}
+    return sorted(
+        {
+            start_s
+            for start_s, chain, first, last in rows
+            if is_whole[chain] or admit(chain, [range(first, last + 1)])
+        }
     )
-    return [start_s for (start_s,) in rows]
 
 
-def stored_handovers(database: Database, gateway: str) -> list[bytes]:
-    rows = database.query(
-        f"SELECT {_message(database)} FROM handovers JOIN batches "
-        "USING (gateway, chain, sequence) WHERE gateway = ? ORDER BY sequence",
-        gateway,
-    )
-    return [message for (message,) in rows]
+def stored_units(database: Database, gateway: str) -> list[str]:
+    return distinct(database, "hours", "unit", gateway)
 
 
-def distinct(database: Database, table: str, column: str, gateway: str | None = None) -> list[str]:
-    """The names in a key's column, by hopping along its index instead of reading every row."""
-    scope, values = ("", ()) if gateway is None else ("gateway = ? AND ", (gateway,))
-    statement = f"SELECT min({column}) FROM {table} WHERE {scope}{column} > ?"
-    found = [""]
-    while isinstance(value := database.query(statement, *values, found[-1])[0][0], str):
-        found.append(value)
-    return found[1:]
+def choose_gateway(database: Database, gateway: str | None) -> str:
+    # A gateway that is named and has an index needs no list of the whole fleet.
+    if gateway and database.query("SELECT 1 FROM hours WHERE gateway = ? LIMIT 1", gateway):
+        return gateway
+    return choose("gateway", gateway, stored_gateways(database), database.name)
 
 
 def choose(kind: str, wanted: str | None, present: list[str], where: str) -> str:
-    """The gateway or unit that the user named, or else the only one."""
+    """The gateway, unit or chain that the user named, or else the only one."""
     if wanted in present or (wanted is None and len(present) == 1):
         return wanted or present[0]
     if not present:

@@ -1,4 +1,7 @@
-"""The store in PostgreSQL, which several ingest processes can share."""
+"""The store in PostgreSQL, which several ingest processes can share.
+
+Nothing outlasts a transaction, so a pooler such as PgBouncer may hand each to another connection.
+"""
 
 import re
 from collections.abc import Sequence
@@ -21,19 +24,30 @@ _DEFAULTS: dict[str, Any] = {
     "tcp_user_timeout": 30_000,
 }
 _WRITER_LOCK = int.from_bytes(b"setwatt")
+# A process that freezes with the lock must not stop the others for long. And a receipt lets the
+# gateway forget the batch, so the commit must be on disk.
+_WRITER_SETTINGS = """SELECT set_config('lock_timeout', '5s', true),
+    set_config('idle_in_transaction_session_timeout', '20s', true),
+    CASE current_setting('synchronous_commit')
+        WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END"""
+_GRANTS = """SELECT privilege_type,
+    CASE grantee WHEN 0 THEN 'PUBLIC' ELSE CAST(CAST(grantee AS regrole) AS TEXT) END
+    FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner)))
+    WHERE oid = to_regclass(?)"""
 
 
 class PostgreSQL(Database):
     blob_type = "BYTEA"
     _driver_error = psycopg.Error
-    _begin_reading = ("BEGIN ISOLATION LEVEL REPEATABLE READ",)
+    _begin_reading = ("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY",)
     # Signatures are checked before the lock is taken, so processes still work side by side.
     _begin_writing = (
         "BEGIN ISOLATION LEVEL READ COMMITTED",
+        _WRITER_SETTINGS,
         f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})",
     )
 
-    def __init__(self, url: str, write: bool) -> None:
+    def __init__(self, url: str) -> None:
         settings = _parse(url)
         port = f":{settings['port']}" if "port" in settings else ""
         self.name = f"postgresql://{settings.get('host', '')}{port}/{settings.get('dbname', '')}"
@@ -41,22 +55,26 @@ class PostgreSQL(Database):
             self._connection = psycopg.connect(autocommit=True, **(_DEFAULTS | settings))
         except psycopg.Error as error:
             raise self._explain(error) from None
-        if not write:
-            self.query("SET default_transaction_read_only = on")
+        # A pooler makes its process id up, and would lose track of prepared statements.
+        if self.query("SELECT pg_backend_pid()") != [(self._connection.info.backend_pid,)]:
+            self._connection.prepare_threshold = None
 
-    def tables(self) -> set[str]:
-        rows = self.query("SELECT tablename FROM pg_tables WHERE schemaname = current_schema()")
-        return {name for (name,) in rows}
+    def is_empty(self) -> bool:
+        tables = self.query("SELECT 1 FROM pg_tables WHERE schemaname = current_schema()")
+        return not tables and not self.has_table("setwatt")
 
-    def check_values(self, table: str) -> None:
+    def has_table(self, table: str) -> bool:
+        return bool(self.query("SELECT 1 WHERE to_regclass(?) IS NOT NULL", table))
+
+    def copy_grants(self, model: str, table: str) -> None:
+        for privilege, user in self.query(_GRANTS, model):
+            self.query(f"GRANT {privilege} ON {table} TO {user.replace('%', '%%')}")
+
+    def check_values(self, table: str, types: dict[str, str]) -> None:
         """PostgreSQL holds every column to its type."""
 
     def prepare_to_write(self) -> None:
-        if self.query("SHOW synchronous_commit") == [("off",)]:
-            self.query("SET synchronous_commit = on")
-        # A process that freezes with the lock must not stop the others for long.
-        self.query("SET idle_in_transaction_session_timeout = '20s'")
-        self.query("SET lock_timeout = '5s'")
+        """Each transaction sees to that."""
 
     def close(self) -> None:
         self._connection.close()

@@ -3,12 +3,16 @@
 `batches` holds the signed messages, and is the only source of records, events and figures.
 `hours` and `handovers` say where to look, and `verify` fails if either hides a batch. The rest is
 ingest's own bookkeeping, which no trace or settlement reads.
+
+Statements name their columns, since an administrator may add others.
 """
 
-from setwatt_host.errors import InputError
-from setwatt_host.store.database import Database, Location, connect
+import re
 
-SCHEMA_VERSION = 1
+from setwatt_host.errors import InputError
+from setwatt_host.store.database import Database, Location, Row, connect
+
+SCHEMA_VERSION = 2
 
 _TABLES = """
 CREATE TABLE setwatt (schema_version BIGINT NOT NULL);
@@ -40,14 +44,64 @@ CREATE TABLE set_aside (
     received_s BIGINT NOT NULL, topic TEXT NOT NULL, detail TEXT NOT NULL, message {blob} NOT NULL,
     PRIMARY KEY (gateway, reason, digest))
 """
+# Version 2 comes with the first archive or quarantine, which a reader of version 1 would overlook.
+# Until then a store needs no migration, and ingest no right to make one.
+_LATER_TABLES = """
+CREATE TABLE archives (
+    gateway TEXT NOT NULL, chain TEXT NOT NULL,
+    first_sequence BIGINT NOT NULL, last_sequence BIGINT NOT NULL, folder TEXT,
+    PRIMARY KEY (gateway, chain, first_sequence));
+CREATE TABLE anchors (
+    gateway TEXT NOT NULL, chain TEXT NOT NULL, sequence BIGINT NOT NULL,
+    received_s BIGINT NOT NULL, message {blob} NOT NULL,
+    PRIMARY KEY (gateway, chain, sequence));
+CREATE TABLE quarantine (
+    gateway TEXT NOT NULL, number BIGINT NOT NULL, chain TEXT NOT NULL,
+    first_batch BIGINT NOT NULL, last_batch BIGINT, released BIGINT NOT NULL,
+    time_s BIGINT NOT NULL, person TEXT NOT NULL, reason TEXT NOT NULL,
+    PRIMARY KEY (gateway, number))
+"""
+_COLUMNS = {
+    statement.split()[2]: dict(re.findall(r"(\w+) (TEXT|BIGINT|{blob})", statement))
+    for statement in f"{_TABLES};{_LATER_TABLES}".split(";")
+}
 
 
-def open_store(location: Location, write: bool = False) -> Database:
-    """With `write`, an empty or missing database becomes a store. Any other is left as it is."""
-    database = connect(location, write)
+def names(table: str) -> str:
+    return ", ".join(_COLUMNS[table])
+
+
+def insertion(table: str) -> str:
+    return f"INSERT INTO {table} ({names(table)}) VALUES ({', '.join('?' * len(_COLUMNS[table]))})"
+
+
+def table_rows(database: Database, table: str, gateway: str | None = None) -> list[Row]:
+    """Of one gateway, or of all. A table that the store has not yet needed has none."""
+    if f"TABLE {table} " in _LATER_TABLES and not is_extended(database):
+        return []
+    return database.select(names(table), table, gateway)
+
+
+def is_extended(database: Database) -> bool:
+    return _version(database) == SCHEMA_VERSION
+
+
+def extend(database: Database) -> None:
+    """Within a writing transaction: add the tables of version 2, unless they are there."""
+    if not is_extended(database):
+        for table in _create(database, _LATER_TABLES, SCHEMA_VERSION):
+            database.copy_grants("batches", table)
+
+
+def open_store(location: Location, write: bool = False, create: bool = True) -> Database:
+    """With `write` and `create`, an empty or missing database becomes a store."""
+    create = create and write
+    database = connect(location, write, create)
     try:
-        if write and not database.tables():
-            _create(database)
+        if create and database.is_empty():
+            with database.transaction(write=True):
+                if database.is_empty():  # or another process was quicker
+                    _create(database, _TABLES, 1)
         _check_version(database)
         if write:
             check_bookkeeping(database)
@@ -61,27 +115,32 @@ def open_store(location: Location, write: bool = False) -> Database:
 def check_bookkeeping(database: Database) -> None:
     """Before these tables are read. The others are checked against the signed bytes instead."""
     for table in ("chains", "losses", "statuses", "set_aside"):
-        database.check_values(table)
+        database.check_values(table, _COLUMNS[table])
 
 
-def _create(database: Database) -> None:
-    with database.transaction(write=True):
-        if database.tables():  # another process was quicker
-            return
-        for statement in _TABLES.format(blob=database.blob_type).split(";"):
-            database.query(statement)
-        database.query("INSERT INTO setwatt VALUES (?)", SCHEMA_VERSION)
+def _create(database: Database, statements: str, version: int) -> list[str]:
+    for statement in statements.format(blob=database.blob_type).split(";"):
+        database.query(statement)
+    database.query(insertion("setwatt"), version)
+    return re.findall(r"TABLE (\w+)", statements)
+
+
+def _version(database: Database) -> object:
+    return database.query("SELECT max(schema_version) FROM setwatt")[0][0]
 
 
 def _check_version(database: Database) -> None:
-    if "setwatt" not in database.tables():
+    version = _version(database) if database.has_table("setwatt") else None
+    if version is None:
         raise InputError(
             f"{database.name} is not a telemetry store. "
             "`setwatt ingest` makes one in a new file or an empty database."
         )
-    ((version,),) = database.query("SELECT max(schema_version) FROM setwatt")
-    if version != SCHEMA_VERSION:
+    if version not in (1, SCHEMA_VERSION):
         raise InputError(
-            f"{database.name} has schema version {version!r}, and this setwatt knows version "
-            f"{SCHEMA_VERSION}. Upgrade setwatt."
+            f"{database.name} has schema version {version!r}, and this setwatt knows versions up "
+            f"to {SCHEMA_VERSION}. Upgrade setwatt."
         )
+    if version == SCHEMA_VERSION:  # every reader goes by these
+        for table in ("archives", "quarantine"):
+            database.check_values(table, _COLUMNS[table])

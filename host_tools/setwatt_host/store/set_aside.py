@@ -8,7 +8,7 @@ from typing import NamedTuple, get_args
 
 from setwatt_host.keys.trust import Reason
 from setwatt_host.store.database import Database, Location
-from setwatt_host.store.schema import check_bookkeeping, open_store
+from setwatt_host.store.schema import check_bookkeeping, insertion, open_store
 
 REASONS: tuple[Reason, ...] = get_args(Reason)
 
@@ -46,12 +46,13 @@ def write_refusals(database: Database, refusals: Iterable[Refusal], now_s: int) 
             "SELECT coalesce(max(number), 0) FROM set_aside WHERE gateway = ? AND reason = ?", *kind
         )
         newest = list(dict.fromkeys(alike))[-KEPT_PER_REASON:]
+        rows = [_row(refusal, place, now_s) for place, refusal in enumerate(newest, number + 1)]
+        # No upsert: a table that is partitioned by time has no unique key for one.
         database.query_each(
-            "INSERT INTO set_aside VALUES (?, ?, ?, ?, ?, ?, ?, ?) "
-            "ON CONFLICT (gateway, reason, digest) DO UPDATE SET "
-            "number = excluded.number, received_s = excluded.received_s, detail = excluded.detail",
-            [_row(refusal, place, now_s) for place, refusal in enumerate(newest, number + 1)],
+            "DELETE FROM set_aside WHERE gateway = ? AND reason = ? AND digest = ?",
+            [row[:3] for row in rows],
         )
+        database.query_each(insertion("set_aside"), list({row[:3]: row for row in rows}.values()))
         database.query(
             "DELETE FROM set_aside WHERE gateway = ? AND reason = ? AND number NOT IN "
             "(SELECT number FROM set_aside WHERE gateway = ? AND reason = ? "

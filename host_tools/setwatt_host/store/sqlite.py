@@ -8,12 +8,13 @@ from pathlib import Path
 from setwatt_host.errors import CheckError, InputError
 from setwatt_host.store.database import Database, Row, StoreBusy, StoreUnavailable
 
-_LOCK_WAIT_S = 2
+# Ingest must get back to the broker, while a reader can sit out a VACUUM.
+_WRITER_WAIT_S, _READER_WAIT_S = 2, 60
 _PASSING_FAULTS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN")
 _SOUND_VALUE = {
     "BIGINT": "typeof({0}) = 'integer' AND {0} >= 0",
     "TEXT": "typeof({0}) = 'text'",
-    "BLOB": "typeof({0}) = 'blob'",
+    "{blob}": "typeof({0}) = 'blob'",
 }
 
 
@@ -23,18 +24,18 @@ class SQLite(Database):
     _begin_reading = ("BEGIN",)
     _begin_writing = ("BEGIN IMMEDIATE",)
 
-    def __init__(self, path: Path, write: bool) -> None:
+    def __init__(self, path: Path, write: bool, create: bool) -> None:
         self.name = str(path)
         self._writing = False
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name the database file.")
-        if not write and not path.exists():
+        if not create and not path.exists():
             raise InputError(f"{path} does not exist. Name the file given to `setwatt ingest`.")
         try:
             self._connection = sqlite3.connect(
-                f"{path.resolve().as_uri()}?mode={'rwc' if write else 'ro'}",
+                f"{path.resolve().as_uri()}?mode={'rwc' if create else 'rw' if write else 'ro'}",
                 uri=True,
-                timeout=_LOCK_WAIT_S,
+                timeout=_WRITER_WAIT_S if write else _READER_WAIT_S,
                 isolation_level=None,
             )
         except sqlite3.Error as error:
@@ -43,16 +44,22 @@ class SQLite(Database):
             ) from None
         self._path = path.resolve()
         self._inode = _inode(self._path)
+        self.home = self._path.parent
 
-    def tables(self) -> set[str]:
-        return {name for (name,) in self.query("SELECT name FROM sqlite_master WHERE type='table'")}
+    def is_empty(self) -> bool:
+        return not self.query("SELECT 1 FROM sqlite_master WHERE name NOT GLOB 'sqlite_*'")
 
-    def check_values(self, table: str) -> None:
-        for _, column, kind, *_ in self.query(f"PRAGMA table_info({table})"):
-            name = '"' + column.replace('"', '""') + '"'
-            sound = _SOUND_VALUE.get(kind, "1").format(name)
+    def has_table(self, table: str) -> bool:
+        return bool(self.query("SELECT 1 FROM sqlite_master WHERE name = ?", table))
+
+    def copy_grants(self, model: str, table: str) -> None:
+        """SQLite has none."""
+
+    def check_values(self, table: str, types: dict[str, str]) -> None:
+        for name, kind in types.items():
+            sound = _SOUND_VALUE[kind].format(name)
             if self.query(f"SELECT 1 FROM {table} WHERE {name} NOTNULL AND NOT ({sound}) LIMIT 1"):
-                raise self._damaged(f"{column!r} in {table} holds a value that ingest never writes")
+                raise self._damaged(f"{name!r} in {table} holds a value that ingest never writes")
 
     @contextmanager
     def transaction(self, write: bool = False) -> Iterator[None]:
@@ -92,6 +99,8 @@ class SQLite(Database):
             return StoreBusy(f"{self.name} is locked by another program.")
         if code.startswith(_PASSING_FAULTS):
             return StoreUnavailable(f"{self.name}: {error}. Check the disk and the permissions.")
+        if str(error).startswith("no such"):  # as while a table is being rebuilt
+            return StoreUnavailable(f"{self.name}: {error}. Put it back under its name.")
         if code == "SQLITE_NOTADB":
             return InputError(
                 f"{self.name} is not a database. Name the file given to `setwatt ingest`."

@@ -6,11 +6,13 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from setwatt_host.store.database import Database
+from setwatt_host.store.database import Database, Row
+from setwatt_host.store.schema import insertion, table_rows
 
 MAX_STATUS_BYTES = 32_768
 
 _Count = Annotated[int, Field(ge=0, lt=1 << 53)]
+_Word = Annotated[str, Field(max_length=64)]
 
 
 class _Part(BaseModel):
@@ -31,12 +33,23 @@ class Alarm(_Part):
 
 class UnitStatus(_Part):
     id: str
+    following: bool | None = None
+    setpoint_mw: float | None = None
+    actual_mw: float | None = None
+    command_mw: float | None = None
+    agc_state: _Word | None = None
+    unit_mode: _Word | None = None
     score: float | None = None
 
 
 class Status(_Part):
     version: Literal[1] = 1
     online: bool
+    firmware: _Word | None = None
+    bundle: _Count | None = None
+    time: _Count | None = None
+    # Ingest's own addition: `time`, less the time at which the status arrived.
+    clock_offset_s: int | None = None
     spool: Spool = Spool()
     alarms: list[Alarm] = []
     units: list[UnitStatus] = []
@@ -47,6 +60,8 @@ class StatusUpdate(NamedTuple):
     status: Status
     # The broker replays a retained status to each new subscriber: that is no sign of life.
     retained: bool
+    # None is the time of the commit.
+    arrived_s: int | None
 
 
 class LastStatus(NamedTuple):
@@ -69,25 +84,31 @@ def read_status(message: bytes) -> Status:
 
 def write_statuses(database: Database, updates: Iterable[StatusUpdate], now_s: int) -> None:
     database.query_each(
-        """INSERT INTO statuses VALUES (?, ?, ?, ?) ON CONFLICT (gateway) DO UPDATE SET
+        f"""{insertion("statuses")} ON CONFLICT (gateway) DO UPDATE SET
         online = excluded.online,
         heard_s = coalesce(excluded.heard_s, statuses.heard_s),
         status = coalesce(excluded.status, statuses.status)""",
-        [
-            (
-                gateway,
-                int(status.online),
-                now_s if status.online and not retained else None,
-                json.dumps(status.model_dump()) if "spool" in status.model_fields_set else None,
-            )
-            for gateway, status, retained in updates
-        ],
+        [_row(update, update.arrived_s or now_s) for update in updates],
+    )
+
+
+def _row(update: StatusUpdate, arrived_s: int) -> Row:
+    status = update.status
+    is_live = status.online and not update.retained
+    offset_s = status.time - arrived_s if is_live and status.time is not None else None
+    text = json.dumps(status.model_dump() | {"clock_offset_s": offset_s})
+    has_content = "spool" in status.model_fields_set
+    return (
+        update.gateway,
+        int(status.online),
+        arrived_s if is_live else None,
+        text if has_content else None,
     )
 
 
 def last_statuses(database: Database, gateway: str | None = None) -> dict[str, LastStatus]:
     found = {}
-    for name, online, heard_s, text in database.select("*", "statuses", gateway):
+    for name, online, heard_s, text in table_rows(database, "statuses", gateway):
         try:
             status = Status.model_validate_json(text or "")
         except ValidationError:

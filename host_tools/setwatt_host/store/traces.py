@@ -2,8 +2,7 @@
 
 import bisect
 import functools
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,25 +12,36 @@ from setwatt_host.batches.payload import UnitPart, read_units
 from setwatt_host.batches.records import records_to_trace
 from setwatt_host.batches.varints import Integers, decode_records
 from setwatt_host.errors import CheckError
-from setwatt_host.store import index
-from setwatt_host.store.database import Database, Location
+from setwatt_host.store import index, spans
+from setwatt_host.store.archives import ArchiveUnreadable
+from setwatt_host.store.database import Location
+from setwatt_host.store.index import DAY_S
+from setwatt_host.store.quarantine import quarantine_of
+from setwatt_host.store.rows import AHEAD_S, read_stored
 from setwatt_host.store.schema import open_store
 from setwatt_host.trace import Terms, Trace, joined
-from setwatt_host.words import when
+from setwatt_host.words import duration, when
 
-DAY_S = 86_400
 _CACHED_DAYS = 3
 _LONG_SILENCE_S = 31 * DAY_S
+_SHORT_GAP_S = 900
 
 
 @dataclass(frozen=True)
 class Day:
-    """A UTC day of one unit. Its parts are in order of time, and may reach beyond it."""
+    """About a day of one unit. Its parts are in order of time, and may reach beyond it."""
 
     parts: list[UnitPart]
     trace: Trace
     # Of the records that have a signed copy that differs. They are left out of the trace.
     disputed_s: Integers
+
+    @classmethod
+    def of(cls, parts: list[UnitPart], span_s: range) -> "Day":
+        records = decode_records([part.records for part in parts])
+        records = records[(records[:, 0] >= span_s.start) & (records[:, 0] < span_s.stop)]
+        records, disputed_s = one_copy_each(records)
+        return cls(parts, records_to_trace(records), disputed_s)
 
 
 class StoredTrace:
@@ -40,67 +50,86 @@ class StoredTrace:
     period_s = READING_SECONDS
 
     def __init__(
-        self,
-        connect: Callable[[], AbstractContextManager[Database]],
-        gateway: str,
-        unit: str,
-        admits: Callable[[str, int], bool] = lambda chain, sequence: True,
+        self, db: Location, gateway: str | None, unit: str | None, chain: str | None
     ) -> None:
-        self.gateway = gateway
-        self.unit = unit
-        self._connect = connect
-        self._admits = admits
+        self._db = db
         self._notes: dict[str, None] = {}
         self._terms_since_s: dict[Terms, int] = {}
+        # For each day that was read: its first record that is ahead, and by how much.
+        self._ahead_s: dict[int, tuple[int, int]] = {}
         self.day = functools.lru_cache(_CACHED_DAYS)(self._read_day)
-        with connect() as database:
-            self.hours_s = index.stored_hours(database, gateway, unit)
-        self.start_s = self._times_s(self.hours_s)[0][0]
+        with open_store(db) as database:
+            self.gateway = index.choose_gateway(database, gateway)
+            units = index.stored_units(database, self.gateway)
+            self.unit = index.choose("unit", unit, units, f"{database.name}, for {self.gateway},")
+            self._admit = index.admission(database, self.gateway, chain)
+            self.hours_s = index.stored_hours(database, self.gateway, self.unit, self._admit)
+            for ruling in quarantine_of(database, self.gateway).in_force:
+                if chain in (None, ruling.chain):
+                    self._notes[f"{'Included' if chain else 'Left out'}: {ruling}"] = None
+        self.start_s = self._first_s()
         last_s, self.terms = self._times_s(reversed(self.hours_s))[-1]
         self.end_s = last_s + RECORD_SECONDS
         self._note_silences()
 
     @property
-    def days_s(self) -> list[int]:
-        """The start of each UTC day that has records."""
-        return list(dict.fromkeys(hour_s - hour_s % DAY_S for hour_s in self.hours_s))
-
-    @property
     def notes(self) -> tuple[str, ...]:
         """These grow as windows are read."""
+        notes = list(self._notes)
+        if self._ahead_s:
+            first_s, by_s = min(self._ahead_s.values())
+            notes.append(
+                f"Records of {self.unit} from {when(first_s)} are dated {duration(by_s)} after "
+                "they arrived, so the gateway's clock was ahead. Run `setwatt verify`."
+            )
         if len(self._terms_since_s) < 2:
-            return tuple(self._notes)
+            return tuple(notes)
         changes = "; ".join(
             f"{terms.rules}, {terms.response_mw_per_min:g} MW/min, {terms.low_mw:g} to "
             f"{terms.high_mw:g} MW at {when(since_s)}"
             for terms, since_s in sorted(self._terms_since_s.items(), key=lambda pair: pair[1])
         )
         mend = "Each hour is scored and settled under the terms at its end."
-        return (f"The signed terms of {self.unit} change: {changes}. {mend}", *self._notes)
+        return (f"The signed terms of {self.unit} change: {changes}. {mend}", *notes)
 
-    def window(self, start_s: int, end_s: int, terms: Terms | None = None) -> Trace:
-        """Its terms are those that were in force at its end, unless others are given."""
+    def window(self, start_s: int, end_s: int) -> Trace:
+        """Its terms are those that were in force at its end."""
         pieces = []
         in_force = self.terms
         for day_s in range(start_s - start_s % DAY_S, max(end_s, start_s + 1), DAY_S):
             day = self.day(day_s)
             pieces.append(day.trace.window(max(start_s, day_s), min(end_s, day_s + DAY_S)))
-            in_force = terms or _terms_before(day.parts, end_s) or in_force
+            in_force = _terms_before(day.parts, end_s) or in_force
         return replace(joined(pieces), terms=in_force)
 
+    def recorded(self, start_s: int, end_s: int) -> Iterator[range]:
+        """The stretches of the span that have records, across any short gap, a day at a time."""
+        reached_s = start_s
+        for day_s in dict.fromkeys(hour_s - hour_s % DAY_S for hour_s in self.hours_s):
+            low_s, high_s = max(start_s, day_s), min(end_s, day_s + DAY_S)
+            pieces = []
+            for part in self.day(day_s).parts if low_s < high_s else []:
+                for span in record_spans(part):
+                    is_near = span.start - reached_s <= _SHORT_GAP_S
+                    piece = range(reached_s if is_near else span.start, min(span.stop, high_s))
+                    reached_s = piece.stop if piece else reached_s
+                    pieces.append(piece)
+            yield from spans.merged(pieces)
+        if 0 < end_s - reached_s <= _SHORT_GAP_S:
+            yield range(reached_s, end_s)
+
     def _parts(self, start_s: int, end_s: int) -> list[UnitPart]:
-        with self._connect() as database:
-            parts = [
-                part
-                for stored in index.stored_between(
-                    database, self.gateway, self.unit, start_s, end_s
-                )
-                if self._admits(stored.chain, stored.sequence)
-                for part in index.read_stored(database, self.gateway, stored, read_units)
-                if part.unit == self.unit
-                and part.times_s[0] < end_s
-                and part.times_s[-1] >= start_s
-            ]
+        parts, span_s = [], range(start_s, end_s)
+        with open_store(self._db) as database:
+            for stored in index.stored_between(
+                database, self.gateway, [self.unit], span_s, self._admit
+            ):
+                for part in read_stored(database, self.gateway, stored, read_units):
+                    first_s, last_s = part.times_s[0], part.times_s[-1]
+                    if part.unit == self.unit and first_s < end_s and last_s >= start_s:
+                        parts.append(part)
+                        if (by_s := last_s + RECORD_SECONDS - stored.received_s) > AHEAD_S:
+                            self._ahead_s.setdefault(start_s, (first_s, by_s))
         parts.sort(key=lambda part: part.times_s[0])
         previous = None
         for part in parts:
@@ -109,6 +138,12 @@ class StoredTrace:
                 self._terms_since_s[part.terms] = min(since_s, part.times_s[0])
             previous = part.terms
         return parts
+
+    def _first_s(self) -> int:
+        try:
+            return self._times_s(self.hours_s)[0][0]
+        except ArchiveUnreadable:  # which must not keep later days from being read
+            return self.hours_s[0]
 
     def _times_s(self, hours_s: Iterable[int]) -> list[tuple[int, Terms]]:
         """The time and terms of each record in the first of these hours that has any."""
@@ -123,20 +158,18 @@ class StoredTrace:
                 return sorted(found, key=lambda pair: pair[0])
         raise CheckError(
             f"The store's index names unit {self.unit!r} of {self.gateway}, but leads to none of "
-            "its records. Run `setwatt verify`."
+            "its records, or only to quarantined ones. Run `setwatt verify`."
         )
 
     def _read_day(self, day_s: int) -> Day:
-        parts = self._parts(day_s, day_s + DAY_S)
-        records = decode_records([part.records for part in parts])
-        records = records[(records[:, 0] >= day_s) & (records[:, 0] < day_s + DAY_S)]
-        records, disputed_s = _one_copy_each(records)
+        day = Day.of(self._parts(day_s, day_s + DAY_S), range(day_s, day_s + DAY_S))
+        disputed_s = day.disputed_s
         if len(disputed_s):
             self._notes[
                 f"{len(disputed_s)} records from {when(int(disputed_s[0]))} on were signed twice "
                 "with different values, and are left out. Run `setwatt verify`."
             ] = None
-        return Day(parts, records_to_trace(records), disputed_s)
+        return day
 
     def _note_silences(self) -> None:
         for at in np.flatnonzero(np.diff(self.hours_s) > _LONG_SILENCE_S):
@@ -151,7 +184,15 @@ def _terms_before(parts: list[UnitPart], end_s: int) -> Terms | None:
     return parts[max(count - 1, 0)].terms if parts else None
 
 
-def _one_copy_each(records: Integers) -> tuple[Integers, Integers]:
+def record_spans(part: UnitPart) -> list[range]:
+    """The seconds that its records cover."""
+    times_s = part.times_s
+    if isinstance(times_s, range):
+        return [range(times_s.start, times_s.stop)]
+    return spans.merged(range(time_s, time_s + RECORD_SECONDS) for time_s in times_s)
+
+
+def one_copy_each(records: Integers) -> tuple[Integers, Integers]:
     """The records whose copies all agree, and the times of the others."""
     if np.all(np.diff(records[:, 0]) > 0):
         return records, records[:0, 0]
@@ -161,16 +202,11 @@ def _one_copy_each(records: Integers) -> tuple[Integers, Integers]:
     return records[~np.isin(records[:, 0], disputed_s)], disputed_s
 
 
-def choose_gateway(database: Database, gateway: str | None) -> str:
-    return index.choose(
-        "gateway", gateway, index.distinct(database, "batches", "gateway"), database.name
-    )
+def stored_trace(
+    db: Location, gateway: str | None = None, unit: str | None = None, chain: str | None = None
+) -> StoredTrace:
+    """`gateway` and `unit` may be left out where the store has only one.
 
-
-def stored_trace(db: Location, gateway: str | None = None, unit: str | None = None) -> StoredTrace:
-    """`gateway` and `unit` may be left out where the store has only one."""
-    with open_store(db) as database:
-        gateway = choose_gateway(database, gateway)
-        units = index.distinct(database, "hours", "unit", gateway)
-        unit = index.choose("unit", unit, units, f"{database.name}, for {gateway},")
-    return StoredTrace(lambda: open_store(db), gateway, unit)
+    With `chain` it has only that chain's records, even if they are quarantined.
+    """
+    return StoredTrace(db, gateway, unit, chain)

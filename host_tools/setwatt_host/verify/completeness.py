@@ -1,50 +1,41 @@
 """Which of a gateway's batches are absent, and whether it has signed for their loss."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
-from setwatt_host.batches.envelope import open_envelope
-from setwatt_host.batches.payload import Batch, Loss
+from setwatt_host.batches.payload import Loss
 from setwatt_host.store import spans
-from setwatt_host.store.chain import stored_chains
-from setwatt_host.store.database import Database
-from setwatt_host.store.index import stored_message
-from setwatt_host.store.status import last_statuses
+from setwatt_host.store.chain import Chain
+from setwatt_host.store.status import LastStatus
 from setwatt_host.verify.chains import ChainWalk
+from setwatt_host.verify.evidence import Evidence
 from setwatt_host.verify.findings import Findings
 from setwatt_host.words import counted, when
 
 _CAUSES = {"full": "its spool was full", "damaged": "its spool was damaged"}
+_ASK = "the gateway may still hold a copy, which `setwatt resend` asks for"
 _WITHDRAWN = "withdrawn, by the gateway's signed report; what it still held is in a later chain"
 
 
+@dataclass
 class Completeness:
-    """Takes every good batch with `add`, and then judges the chains together."""
+    """Judges a gateway's chains together."""
 
-    def __init__(
-        self, database: Database, gateway: str, problems: Findings, notes: Findings
-    ) -> None:
-        self.lost_batches = 0
-        self._database = database
-        self._gateway = gateway
-        self._problems = problems
-        self._notes = notes
-        self._losses: dict[tuple[str, int, str], Loss] = {}
-        self._oldest_held: dict[str, int] = {}
-
-    def add(self, batch: Batch) -> None:
-        for chain in (batch.chain, *batch.earlier_chains):
-            if batch.oldest_held > self._oldest_held.get(chain, 0):
-                self._oldest_held[chain] = batch.oldest_held
-        for loss in batch.losses:
-            key = (loss.chain, loss.first_sequence, loss.reason)
-            if loss.last_sequence >= self._losses.get(key, loss).last_sequence:
-                self._losses[key] = loss
+    _evidence: Evidence
+    # Ingest's bookkeeping, and the gateway's unsigned status.
+    _chains: list[Chain]
+    _last: LastStatus | None
+    # Of the good batch with this chain and number.
+    _hash_of: Callable[[str, int], str | None]
+    _problems: Findings
+    _notes: Findings
+    lost_batches: int = 0
 
     def judge(self, walks: dict[str, ChainWalk]) -> None:
         for walk in walks.values():
             for gap in _gaps(walk):
-                self._report_missing(walk.chain, gap)
+                self._report_missing(walk, gap)
             self._check_links(walk)
             self._check_predecessor(walk, walks)
         self._report_losses(walks)
@@ -56,18 +47,19 @@ class Completeness:
     def _lost(self, chain: str | None = None, reason: str | None = None) -> list[range]:
         return [
             range(loss.first_sequence, loss.last_sequence + 1)
-            for loss in self._losses.values()
+            for loss in self._evidence.losses
             if chain in (None, loss.chain) and reason in (None, loss.reason)
         ]
 
-    def _report_missing(self, chain: str, gap: range) -> None:
-        for missing in spans.without(gap, self._lost(chain)):
-            held = missing[-1] >= self._oldest_held.get(chain, 0)
-            hope = "the gateway may still hold a copy" if held else "the gateway has no copy left"
+    def _report_missing(self, walk: ChainWalk, gap: range) -> None:
+        chain = walk.chain
+        for missing in spans.without(gap, self._lost(chain) + walk.ruled_out):
+            held = missing[-1] >= self._evidence.oldest_held.get(chain, 0)
+            hope = _ASK if held else "the gateway has no copy left"
             self._problems.add("missing", f"missing, with no signed loss; {hope}", chain, missing)
 
     def _check_links(self, walk: ChainWalk) -> None:
-        conflicts = self._lost(walk.chain, "conflict")
+        conflicts = self._lost(walk.chain, "conflict") + walk.ruled_out
         for sequence in walk.broken_links:
             explained = any(sequence in span or sequence - 1 in span for span in conflicts)
             detail = f"does not follow from the stored batch {sequence - 1}"
@@ -77,21 +69,21 @@ class Completeness:
                 self._problems.add("broken_link", detail, walk.chain, sequence)
 
     def _check_predecessor(self, walk: ChainWalk, walks: dict[str, ChainWalk]) -> None:
-        first = walk.first
-        if not first or first.sequence != first.chain_start or first.previous is None:
+        first = walk.runs[0] if walk.runs else None
+        if not first or first.first != first.chain_start or first.previous is None:
             return
-        sequence = first.sequence - 1
-        for other in walks.values():
-            message = stored_message(self._database, self._gateway, other.chain, sequence)
-            if message and other.passed(sequence) and open_envelope(message).hash == first.previous:
-                return
+        sequence = first.first - 1
+        if spans.holds(walk.ruled_out, first.first) or any(
+            self._hash_of(chain, sequence) == first.previous for chain in walks
+        ):
+            return
         if not any(sequence in span for span in self._lost()):
             detail = f"missing, though chain {walk.chain} follows on from it"
             self._problems.add("missing", detail, None, sequence)
 
     def _report_losses(self, walks: dict[str, ChainWalk]) -> None:
         accounted = {chain: list(walk.present) for chain, walk in walks.items()}
-        for loss in self._losses.values():
+        for loss in self._evidence.losses:
             reported = range(loss.first_sequence, loss.last_sequence + 1)
             # A loss may include batches that did arrive, and those are not lost.
             for lost in spans.without(reported, accounted.setdefault(loss.chain, [])):
@@ -103,7 +95,7 @@ class Completeness:
                     self._notes.add("lost", _loss_words(loss), loss.chain, lost)
 
     def _check_tails_by_receipts(self, walks: dict[str, ChainWalk]) -> None:
-        for chain in stored_chains(self._database, self._gateway):
+        for chain in self._chains:
             walk = walks.get(chain.chain)
             start = walk.present[-1].stop if walk and walk.present else chain.chain_start or 0
             if chain.newest is not None and chain.newest >= start:
@@ -113,14 +105,14 @@ class Completeness:
 
     def _check_counts(self, walks: dict[str, ChainWalk]) -> None:
         """A signed loss may include batches that did arrive, and would excuse their removal."""
-        for chain in stored_chains(self._database, self._gateway):
+        for chain in self._chains:
             walk = walks.get(chain.chain)
-            if walk and any(_gaps(walk)) and (gone := chain.stored - walk.batches) > 0:
+            if walk and any(_gaps(walk)) and (gone := chain.stored - spans.total(walk.present)) > 0:
                 detail = f"lacks {counted(gone, 'batch')} that ingest stored, within a signed loss"
                 self._problems.add("removed", detail, chain.chain)
 
     def _check_tail_by_status(self, walks: dict[str, ChainWalk]) -> None:
-        last = last_statuses(self._database, self._gateway).get(self._gateway)
+        last = self._last
         if last is None:
             return
         # A status does not name its chain, so it is held against the one that reaches furthest.
@@ -137,8 +129,8 @@ class Completeness:
 
 
 def _gaps(walk: ChainWalk) -> Iterator[range]:
-    if walk.first and walk.first.chain_start < walk.present[0].start:
-        yield range(walk.first.chain_start, walk.present[0].start)
+    if walk.runs and walk.runs[0].chain_start < walk.present[0].start:
+        yield range(walk.runs[0].chain_start, walk.present[0].start)
     for before, after in itertools.pairwise(walk.present):
         yield range(before.stop, after.start)
 

@@ -1,7 +1,7 @@
 """What a verification has to say, with like findings joined so that it stays readable."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from setwatt_host.words import counted
 
@@ -58,3 +58,47 @@ class Findings:
             for kind, count in self._counts.items()
             if (more := count - MOST_PER_KIND) > 0
         ]
+
+
+@dataclass(frozen=True)
+class ChainSummary:
+    gateway: str
+    chain: str
+    first_batch: int
+    last_batch: int
+    batches: int
+
+
+@dataclass
+class Verification:
+    """A problem fails the verification. A note does not, but belongs beside any result."""
+
+    batches: int = 0
+    # Counted once each, and only from batches whose signature holds.
+    records: int = 0
+    figures: int = 0
+    lost_batches: int = 0
+    chains: list[ChainSummary] = field(default_factory=list)
+    problems: list[Finding] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
+    # Of `batches`: those that a checkpoint vouches for, or that are in an absent archive.
+    unread_batches: int = 0
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    def __str__(self) -> str:
+        counts = (
+            f"{counted(self.batches, 'batch')}, {counted(self.records, 'record')}, "
+            f"{counted(self.figures, 'figure')} recomputed"
+        )
+        for count, state in (
+            (self.lost_batches, "reported lost"),
+            (self.unread_batches, "not read again"),
+        ):
+            counts += f"; {counted(count, 'batch')} {state}" if count else ""
+        verdict = (
+            "Verified" if self.ok else f"FAILED, with {counted(len(self.problems), 'problem')}"
+        )
+        return f"{verdict}: {counts}."

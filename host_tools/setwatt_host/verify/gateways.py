@@ -1,169 +1,192 @@
-"""Verifies a store, one gateway at a time, in memory that does not grow with its batches."""
+"""Verifies one gateway: first its batches, then its days, and then what they show together."""
 
-import os
-from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import nullcontext
-from dataclasses import dataclass, field
-from pathlib import Path
+import hashlib
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from copy import deepcopy
+from functools import partial
 
-from setwatt_host.batches.payload import Batch
-from setwatt_host.keys.folder import check_folder, listed_gateways
+from setwatt.telemetry.record import RECORD_SECONDS
 from setwatt_host.keys.trust import Trust
-from setwatt_host.progress import Progress
-from setwatt_host.store import index
-from setwatt_host.store.database import Database, Location
-from setwatt_host.store.schema import check_bookkeeping, open_store
-from setwatt_host.store.traces import StoredTrace
+from setwatt_host.store import index, spans
+from setwatt_host.store.archives import ArchiveUnreadable
+from setwatt_host.store.database import Database
+from setwatt_host.store.rows import stored_run
 from setwatt_host.verify.chains import ChainWalk
+from setwatt_host.verify.checkpoint import Verified, change_since, fresh_start
 from setwatt_host.verify.completeness import Completeness
-from setwatt_host.verify.findings import Finding, Findings
-from setwatt_host.verify.units import UnitCheck
-from setwatt_host.words import counted
+from setwatt_host.verify.evidence import DayResult, Evidence
+from setwatt_host.verify.findings import ChainSummary, Findings, Verification
+from setwatt_host.verify.pages import Page, check_page, pages_of
+from setwatt_host.verify.remarks import note_the_rest, report_days
+from setwatt_host.verify.snapshot import Snapshot
+from setwatt_host.verify.units import AFTER_S, BEFORE_S, check_day
 
 
-@dataclass(frozen=True)
-class ChainSummary:
-    gateway: str
-    chain: str
-    first_batch: int
-    last_batch: int
-    batches: int
-
-
-@dataclass
-class Verification:
-    """A problem fails the verification. A note does not, but belongs beside any result."""
-
-    batches: int = 0
-    # Counted once each, and only from batches whose signature holds.
-    records: int = 0
-    figures: int = 0
-    lost_batches: int = 0
-    chains: list[ChainSummary] = field(default_factory=list)
-    problems: list[Finding] = field(default_factory=list)
-    notes: list[Finding] = field(default_factory=list)
-
-    @property
-    def ok(self) -> bool:
-        return not self.problems
-
-    def __str__(self) -> str:
-        counts = (
-            f"{counted(self.batches, 'batch')}, {counted(self.records, 'record')}, "
-            f"{counted(self.figures, 'figure')} recomputed"
-        )
-        lost = f"; {counted(self.lost_batches, 'batch')} reported lost" if self.lost_batches else ""
-        verdict = (
-            "Verified" if self.ok else f"FAILED, with {counted(len(self.problems), 'problem')}"
-        )
-        return f"{verdict}: {counts}{lost}."
-
-
-def verify_store(db: Location, keys: Path | str, gateway: str | None = None) -> Verification:
-    """Check every gateway in the store, or one. The database is only read."""
-    keys = Path(keys)
-    check_folder(keys)
-    result = Verification()
-    with open_store(db) as database, database.transaction(), Progress("Verifying") as progress:
-        check_bookkeeping(database)
-        tables = ("batches", "chains", "statuses")
-        found = [name for table in tables for name in index.distinct(database, table, "gateway")]
-        names = sorted(set(found))
-        if gateway is None:
-            for name in sorted(set(listed_gateways(keys)) - set(names)):
-                result.notes.append(Finding("silent", name, "has a key, but nothing in the store"))
-        elif names:
-            names = [index.choose("gateway", gateway, names, database.name)]
-        with ThreadPoolExecutor(os.cpu_count()) as threads:
-            for name in names:
-                check = _GatewayCheck(database, Trust(keys, name), progress.update)
-                check.run(result, threads)
-        # Traces check no signature, so no row may lie where the walk did not reach.
-        if strays := database.select("count(*)", "batches", gateway)[0][0] - result.batches:
-            detail = f"{counted(strays, 'message')} filed under no valid gateway, chain or number"
-            result.problems.append(Finding("misfiled", gateway, detail))
-        if not result.batches:
-            result.problems.append(Finding("empty", gateway, f"{database.name} holds no batches"))
-    return result
-
-
-class _GatewayCheck:
-    def __init__(self, database: Database, trust: Trust, advance: Callable[[int], None]) -> None:
+class GatewayCheck:
+    def __init__(self, database: Database, trust: Trust, earlier: Verified | None) -> None:
+        self.gateway = trust.gateway
         self._database = database
-        self._gateway = trust.gateway
         self._trust = trust
-        self._advance = advance
+        self._stored = Snapshot(database, trust)
         self._problems = Findings(trust.gateway)
         self._notes = Findings(trust.gateway)
-        self._completeness = Completeness(database, trust.gateway, self._problems, self._notes)
-        self._hours = index.HourIndex()
-        self._walks: dict[str, ChainWalk] = {}
-        self._units: dict[str, UnitCheck] = {}
-        self._events_dropped = 0
+        self._failed: dict[str, list[range]] = defaultdict(list)
+        self._hidden: dict[tuple[str, int, int], None] = {}
+        self._digests: dict[str, hashlib._Hash] = defaultdict(hashlib.sha256)
+        self._new_seconds: list[range] = []
+        self._is_sound = True
+        if earlier and (change := change_since(earlier, self._stored, trust)):
+            self._notes.add("checkpoint", f"is read again from the start, since {change}")
+            earlier = None
+        self._verified = earlier or fresh_start(self._stored, trust)
+        self._evidence = self._verified.evidence
+        self._known = {chain: self._evidence.good(chain) for chain in self._stored.chains}
 
-    def run(self, result: Verification, threads: Executor) -> None:
-        self._trust.follow_handovers(index.stored_handovers(self._database, self._gateway))
-        for chain in index.distinct(self._database, "batches", "chain", self._gateway):
-            self._walk(chain, result, threads)
-        self._completeness.judge(self._walks)
-        self._check_units()
-        self._note_the_rest()
-        result.records += sum(unit.records for unit in self._units.values())
-        result.figures += sum(unit.figures for unit in self._units.values())
-        result.lost_batches += self._completeness.lost_batches
-        result.problems += self._problems.listed()
-        result.notes += self._notes.listed()
+    @property
+    def verified(self) -> Verified | None:
+        """For the next checkpoint. None if a fault was found that the evidence does not show."""
+        return self._verified if self._is_sound and not self._hidden else None
 
-    def _walk(self, chain: str, result: Verification, threads: Executor) -> None:
-        walk = self._walks[chain] = ChainWalk(chain, self._trust, self._problems, self._notes)
-        rows = index.stored_run(self._database, self._gateway, chain)
-        for count, batch in enumerate(walk.good_batches(rows, threads), result.batches):
-            self._take(batch)
-            if count % 100 == 0:
-                self._advance(count)
-        if walk.present:
-            first, last = walk.present[0][0], walk.present[-1][-1]
-            result.chains.append(ChainSummary(self._gateway, chain, first, last, walk.batches))
-            result.batches += walk.batches
+    def page_jobs(self) -> Iterator[Callable[[], Page]]:
+        for chain in self._stored.chains:
+            ruled_out = self._stored.quarantine.of(chain)
+            for piece in self._stored.pieces(chain):
+                for span in spans.without(piece, self._known[chain]):
+                    unread = len(span)
+                    try:
+                        for rows in pages_of(stored_run(self._database, self.gateway, chain, span)):
+                            unread -= len(rows)
+                            yield partial(check_page, self._trust, rows, ruled_out)
+                        self._stored.strays += abs(unread)
+                    except ArchiveUnreadable as error:
+                        self._problems.add("archive", str(error), chain, span)
 
-    def _take(self, batch: Batch) -> None:
-        self._completeness.add(batch)
-        self._hours.add(batch)
-        self._events_dropped += batch.events_dropped
-        for part in batch.units:
-            if part.unit not in self._units:
-                self._units[part.unit] = UnitCheck(part.unit, self._problems, self._notes)
-            self._units[part.unit].add(part)
+    def take_page(self, page: Page) -> None:
+        self._take_failures(page)
+        self._evidence.add(page.evidence)
+        self._hidden |= dict.fromkeys(page.hours.hidden(self._database))
+        self._new_seconds += itertools.chain(*page.evidence.covered.values())
+        for key, digest in page.kept:
+            self._digests[f"{page.chain} {key.fingerprint}"].update(digest)
 
-    def _check_units(self) -> None:
-        hidden = list(dict.fromkeys(self._hours.hidden(self._database, self._gateway)))
-        for chain, first, last in hidden:
+    def _take_failures(self, page: Page) -> None:
+        for sequence, kind, detail in page.failures:
+            spans.append(self._failed[page.chain], sequence, sequence + 1)
+            self._problems.add(kind, detail, page.chain, sequence)
+
+    def day_jobs(self) -> Iterator[tuple[int, Callable[[], DayResult]]]:
+        """Of each day whose figures may rest on a record that is new."""
+        evidence, stored = self._evidence, self._stored
+        evidence.tidy()
+        evidence.kept |= {name: digest.hexdigest() for name, digest in self._digests.items()}
+        touched = [range(s.start - AFTER_S, s.stop + BEFORE_S) for s in self._new_seconds]
+        days = {
+            day_s
+            for span in spans.common(touched, itertools.chain(*evidence.covered.values()))
+            for day_s in range(span.start - span.start % index.DAY_S, span.stop, index.DAY_S)
+        }
+        readable = {
+            chain: spans.minus(
+                evidence.good(chain), stored.quarantine.of(chain) + stored.elsewhere(chain)
+            )
+            for chain in stored.chains
+        }
+        admit = index.only(readable)
+        for day_s in [] if self._hidden else sorted(days):
+            span_s = range(day_s - BEFORE_S, day_s + index.DAY_S + AFTER_S)
+            rows = index.stored_between(
+                self._database, self.gateway, evidence.covered, span_s, admit
+            )
+            try:
+                yield day_s, partial(check_day, day_s, [row.message for row in rows])
+            except ArchiveUnreadable as error:
+                self._is_sound = False
+                self._problems.add("archive", str(error))
+
+    def take_day(self, day_s: int, result: DayResult) -> None:
+        self._evidence.days[day_s] = result
+
+    def judge(self, result: Verification) -> None:
+        """Add the gateway's counts and findings to `result`."""
+        stored, problems, notes = self._stored, self._problems, self._notes
+        evidence = self._with_anchors()
+        walks = {chain: self._walk(chain, evidence) for chain in stored.chains}
+        self._check_kept()
+        hash_of = partial(self._hash_of, evidence)
+        whole = Completeness(evidence, stored.bookkeeping, stored.status, hash_of, problems, notes)
+        whole.judge(walks)
+        for chain, first, last in self._hidden:
             detail = "left out of the store's `hours` index, and so out of traces and events"
-            self._problems.add("hidden", detail, chain, range(first, last + 1))
-        for name, unit in self._units.items():
-            unit.report_gaps()
-            if unit.needs_its_records and not hidden:
-                trace = StoredTrace(
-                    lambda: nullcontext(self._database), self._gateway, name, self._passed
+            problems.add("hidden", detail, chain, range(first, last + 1))
+        report_days(self._evidence, problems, notes)
+        note_the_rest(self._evidence, stored, notes)
+        for chain, walk in walks.items():
+            if count := spans.total(walk.present):
+                ends = walk.present[0][0], walk.present[-1][-1]
+                result.chains.append(ChainSummary(self.gateway, chain, *ends, count))
+                result.batches += count
+                result.unread_batches += spans.total(
+                    spans.merged(self._known[chain] + stored.elsewhere(chain))
                 )
-                for day_s in trace.days_s:
-                    unit.check_day(trace, day_s)
-                    self._advance(unit.figures)
-                unit.report_unchecked()
+        covered = itertools.chain(*self._evidence.covered.values())
+        result.records += spans.total(covered) // RECORD_SECONDS
+        result.figures += sum(day.figures for day in evidence.days.values())
+        result.lost_batches += whole.lost_batches
+        result.problems += problems.listed()
+        result.notes += notes.listed()
 
-    def _passed(self, chain: str, sequence: int) -> bool:
-        return chain in self._walks and self._walks[chain].passed(sequence)
+    @property
+    def taken_as_verified(self) -> int:
+        return sum(map(spans.total, self._known.values()))
 
-    def _note_the_rest(self) -> None:
-        if len(self._walks) > 1:
-            detail = f"has {len(self._walks)} chains; each one's chain_started event says why"
-            self._notes.add("chains", detail)
-        if self._events_dropped:
-            detail = f"left out {counted(self._events_dropped, 'event')}, which came too fast"
-            self._notes.add("events_dropped", detail)
-        for (detail,) in self._database.query(
-            "SELECT detail FROM set_aside WHERE gateway = ? AND reason = 'conflict' ORDER BY 1",
-            self._gateway,
-        ):
-            self._notes.add("conflict", f"ingest set a signed batch aside: {detail}")
+    @property
+    def strays(self) -> int:
+        return abs(self._stored.strays)
+
+    def _with_anchors(self) -> Evidence:
+        """Anchors speak for archive files that are not at hand. No checkpoint may keep them."""
+        evidence = deepcopy(self._evidence) if self._stored.absent_files else self._evidence
+        for file in self._stored.absent_files:
+            if self._database.archive_folders:
+                detail = f"{file.name} is in no folder given with --archive"
+                self._problems.add("archive", detail, file.chain, file.span)
+            else:
+                place = file.folder or "another folder"
+                detail = f"not read: archived in {place}, which is not at hand; give --archive"
+                self._notes.add("archived", detail, file.chain, file.span)
+            for span in spans.without(file.span, self._known[file.chain]):
+                for rows in pages_of(self._stored.anchors(file.chain, span)):
+                    page = check_page(self._trust, rows, self._stored.quarantine.of(file.chain))
+                    self._take_failures(page)
+                    evidence.add(page.evidence)
+        evidence.tidy()
+        return evidence
+
+    def _walk(self, chain: str, evidence: Evidence) -> ChainWalk:
+        stored = self._stored
+        present = spans.merged(evidence.good(chain) + self._failed[chain] + stored.elsewhere(chain))
+        walk = ChainWalk(chain, evidence.runs.get(chain, []), present, stored.quarantine.of(chain))
+        walk.check_links(self._trust, self._problems, self._notes)
+        return walk
+
+    def _hash_of(self, evidence: Evidence, chain: str, sequence: int) -> str | None:
+        for run in evidence.runs.get(chain, []):
+            if sequence in run.span:
+                return run.hash if sequence == run.last else self._stored.hash_of(chain, sequence)
+        return None
+
+    def _check_kept(self) -> None:
+        for key, revocation in self._trust.revocations.items():
+            for run in (each for each in revocation.kept if each.chain in self._stored.chains):
+                unread = spans.minus(self._stored.elsewhere(run.chain), self._known[run.chain])
+                if spans.common([range(run.through + 1)], unread):
+                    continue
+                signed = f"batches up to {run.through} are signed by {revocation}"
+                if self._evidence.kept.get(f"{run.chain} {key.fingerprint}") == run.digest:
+                    detail = f"{signed}, and were kept as good then"
+                    self._notes.add("revoked_key", detail, run.chain)
+                else:
+                    detail = f"{signed}, and are not the ones that were kept as good then"
+                    self._problems.add("revoked_key", detail, run.chain)
