@@ -23,7 +23,7 @@ from support.mosquitto import Mosquitto, shipped_settings
 from support.mqtt_tap import Tap
 from support.needs import PROJECT
 from support.postgres import Postgres
-from support.processes import wait_until
+from support.processes import free_port, wait_until
 from support.rom_loader import RomLoader, micropython_file
 from support.sites import dnp3_table, patient_unit, start_gateway, unit_table, write_site
 from support.stores import Store
@@ -81,6 +81,20 @@ def test_commissioning(reader, serial_cable):
     reader.stand_ins = {"/dev/ttyUSB0": serial_cable[0]}
     with RegisterServer([RegisterBank()], str(serial_cable[1])):
         assert "100.000 MW" in reader.run("probe")
+
+
+def test_rehearsal(reader, processes, serial_cable):
+    port, line = free_port(), f'serial = "{serial_cable[1]}"\nparity = "none"'
+    start_gateway(processes, write_site(MY_SITE, dnp3_table(port) + patient_unit(line)))
+    reader.stand_ins = {
+        "/dev/ttyUSB0": serial_cable[0],
+        "gateway.example:20000": f"127.0.0.1:{port}",
+    }
+    plant = reader.start("rehearse")
+    (answer := Path("answer")).write_text("y\n")
+    with answer.open() as typed:
+        reader.start("rehearse", stdin=typed).wait_for("MW, on control", timeout_s=90)
+    plant.wait_for("remote")
 
 
 def test_modbus(reader, serial_cable):

@@ -64,18 +64,19 @@ class Match(ExitStack):
     def open(self, gateway_keys="", tables=""):
         self.processes = self.enter_context(Processes(self.folder, show_logs=False))
         self.bus = wires.ModbusBus()
-        self.callback(self.bus.close)
+        modbus_port = self.bus.listen()
+        self.enter_context(self.bus)
         self.conductor = self.enter_context(Conductor(self._start_s))
         self.callback(lambda: self._socket.close())
         self._dnp3_port = free_port()
-        units = [unit.site_table(self.bus.port, n) for n, unit in enumerate(self._units, 1)]
+        units = [unit.site_table(modbus_port, n) for n, unit in enumerate(self._units, 1)]
         tables = "\n".join([dnp3_table(self._dnp3_port), _POINTS, tables, *units])
         self.site_path = write_site(self.folder, tables, f"scan_ms = 1000\n{gateway_keys}")
         wires.set_cheap_password(self.folder / "keys" / f"{GATEWAY_ID}.password")
         site = load_site(self.site_path)
         self._points = site.compile()["dnp3"]["masters"][0]["points"]
         self.bays = [
-            Bay(unit, keys.modbus.device, RegisterMap(keys.modbus, self.bus.memory), self.rng)
+            Bay(unit, keys.modbus.device, RegisterMap(keys, self.bus.memory), self.rng)
             for unit, keys in zip(self._units, site.units, strict=True)
         ]
 

@@ -1,11 +1,8 @@
 """The far ends of a gateway's wires, but for DNP3: Modbus, the console, and the signed batches."""
 
-import contextlib
 import hashlib
 import json
 import socket
-import struct
-import threading
 
 import cbor2
 import numpy as np
@@ -13,52 +10,23 @@ import numpy as np
 from setwatt_host.batches.payload import read_batch
 from setwatt_host.batches.records import records_to_trace
 from setwatt_host.batches.varints import decode_records
-from setwatt_host.testbed.register_map import Memory
+from setwatt_host.testbed.modbus_server import ModbusServer
 
 _PASSWORD = b"referee"
 _NO_ANSWER_FROM_DEVICE = 0x0B
 
 
-class ModbusBus:
-    """Holding registers over TCP, at a tenth of the cost of a pymodbus server.
-
-    A device in `unreachable` is answered for as a Modbus gateway would, since silence would cost
-    a time-out in real time.
-    """
+class ModbusBus(ModbusServer):
+    """Answers for an unreachable device as a Modbus gateway would: silence costs real time."""
 
     def __init__(self):
-        self.memory = Memory()
+        super().__init__()
         self.unreachable = set()
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self.port = self._listener.getsockname()[1]
-        threading.Thread(target=self._accept, daemon=True).start()
 
-    def close(self):
-        self._listener.shutdown(socket.SHUT_RDWR)
-        self._listener.close()
-
-    def _accept(self):
-        with contextlib.suppress(OSError):
-            while True:
-                caller, _ = self._listener.accept()
-                threading.Thread(target=self._serve, args=[caller], daemon=True).start()
-
-    def _serve(self, caller):
-        with caller, contextlib.suppress(OSError):
-            while request := caller.recv(260):
-                reply = self._reply(request[6], request[7:])
-                caller.sendall(request[:4] + struct.pack(">HB", len(reply) + 1, request[6]) + reply)
-
-    def _reply(self, device, request):
-        function, address, count = struct.unpack_from(">BHH", request)
+    def reply(self, device, request):
         if device in self.unreachable:
-            return bytes([function | 0x80, _NO_ANSWER_FROM_DEVICE])
-        if function == 3:
-            words = self.memory.read(device, "holding", address, count)
-            return struct.pack(f">BB{count}H", function, 2 * count, *words)
-        words = [count] if function == 6 else struct.unpack_from(f">{count}H", request, 6)
-        self.memory.write(device, "holding", address, words)
-        return request[:5]
+            return bytes([request[0] | 0x80, _NO_ANSWER_FROM_DEVICE])
+        return super().reply(device, request)
 
 
 def set_cheap_password(path):

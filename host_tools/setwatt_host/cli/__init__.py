@@ -12,7 +12,16 @@ from setwatt_host.errors import CheckError, InputError
 
 COMMANDS = {
     "Try it": ("demo", "simulate"),
-    "Set up a gateway": ("init", "check", "probe", "run", "console", "password", "tune"),
+    "Set up a gateway": (
+        "init",
+        "check",
+        "rehearse",
+        "probe",
+        "run",
+        "console",
+        "password",
+        "tune",
+    ),
     "Put it on a board": ("image", "flash", "bundle", "update"),
     "Collect telemetry": ("ingest", "keys", "fleet", "send", "verify", "export"),
     "Look after a store": ("archive", "resend", "quarantine"),

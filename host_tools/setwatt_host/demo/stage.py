@@ -10,8 +10,6 @@ from dataclasses import dataclass
 
 from setwatt_host.broker import Broker, parse_broker_url
 from setwatt_host.commission.password import set_password
-from setwatt_host.demo.broker import embedded_broker
-from setwatt_host.demo.dispatcher import MqttDispatcher
 from setwatt_host.demo.folder import GATEWAY_ID, DemoFolder
 from setwatt_host.demo.registers import RegisterBank, RegisterServer
 from setwatt_host.keys.gateway_keys import generate_keys, read_secret
@@ -19,8 +17,10 @@ from setwatt_host.launch import firmware_command
 from setwatt_host.site.control import ControlKeys
 from setwatt_host.site.load import load_site
 from setwatt_host.testbed.background import unused_port
+from setwatt_host.testbed.broker import embedded_broker
 from setwatt_host.testbed.children import Child
 from setwatt_host.testbed.conductor import Conductor
+from setwatt_host.testbed.dispatcher import MqttDispatcher
 from setwatt_host.testbed.master import Dnp3Master
 
 

@@ -31,6 +31,10 @@ class Child:
     def wait_for_words(self, words: str) -> None:
         self.wait_until(lambda: words in self._log.read_text(errors="replace"), "start")
 
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
     def failure(self, what: str) -> CheckError:
         return CheckError(f"The {self._log.stem} {what}. Its log is {self._log}.")
 
@@ -44,5 +48,4 @@ class Child:
         except subprocess.TimeoutExpired:
             pass
         finally:
-            self._process.kill()
-            self._process.wait()
+            self.kill()

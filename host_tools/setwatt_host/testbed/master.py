@@ -70,14 +70,12 @@ class Dnp3Master:
         exchanges: list[Exchange] = []
         while request := plan.next(exchanges):
             exchanges.append(self._exchange(*request))
-        if not plan.result(exchanges).accepted:
-            raise Refused(f"the gateway did not accept {orders}")
-
-    def read(self, unit_index: int = 0) -> dict[str, float | None]:
-        """One unit's inputs by name; None where the quality is bad."""
-        return self.read_all().get(unit_index, {})
+        if not (result := plan.result(exchanges)).accepted:
+            causes = {each.status.name for each in result.statuses if each.status}
+            raise Refused(f"the gateway refused {orders} with {', '.join(sorted(causes))}")
 
     def read_all(self) -> dict[int, dict[str, float | None]]:
+        """The inputs, by each unit's index and by name. None has bad quality."""
         units: dict[int, dict[str, float | None]] = {}
         for each in self._exchange(FunctionCode.READ, requests.class_scan(0)).objects:
             if row := self._inputs.get((each.group, each.index)):

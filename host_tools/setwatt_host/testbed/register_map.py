@@ -8,8 +8,10 @@ import struct
 from collections import Counter
 from collections.abc import Sequence
 
-from setwatt_host.site.modbus import ModbusSection
+from setwatt_host.quantities import QUANTITIES
+from setwatt_host.site.fields import thousandths
 from setwatt_host.site.modbus_points import PointKeys
+from setwatt_host.site.model import UnitSection
 
 Place = tuple[int, str, int]  # a device, a table and an address
 
@@ -20,6 +22,7 @@ class Memory:
     """The words and bits of the devices on one bus. An address that was never set holds 0."""
 
     def __init__(self) -> None:
+        self.devices: set[int] = set()
         self.words: dict[Place, int] = {}
         self.writes: Counter[Place] = Counter()
 
@@ -35,16 +38,18 @@ class Memory:
 class RegisterMap:
     """Values are in the site file's units: MW, Hz and %."""
 
-    def __init__(self, modbus: ModbusSection, memory: Memory) -> None:
-        self.points = modbus.points.mapped()
-        self._device = modbus.device
+    def __init__(self, unit: UnitSection, memory: Memory) -> None:
+        self.points = unit.modbus.points.mapped()
+        self._device = unit.modbus.device
         self._memory = memory
+        memory.devices |= {self._places(point)[0][0] for point in self.points.values()}
+        self._choose_scale_factors(thousandths(unit.low_mw), thousandths(unit.high_mw))
 
     def show(self, name: str, value: float) -> None:
         """Put a value in its point, if the site maps one. One that does not fit is clipped."""
         if point := self.points.get(name):
             value = (not value) if point.invert else value
-            self.show_raw(point, (value - point.offset) / point.scale)
+            self.show_raw(point, (value / _rating(point) - point.offset) / self._scale(point))
 
     def show_raw(self, point: PointKeys, number: float) -> None:
         places, words = self._places(point), self._memory.words
@@ -68,15 +73,46 @@ class RegisterMap:
         if point.type not in _FORMATS:
             return words[0] >> (point.bit or 0) & 1
         data = _ordered(struct.pack(f">{len(words)}H", *words), point.order)
-        return float(struct.unpack(_FORMATS[point.type], data)[0] * point.scale + point.offset)
+        (number,) = struct.unpack(_FORMATS[point.type], data)
+        return float(number * self._scale(point) + point.offset) * _rating(point)
+
+    def is_same_place(self, name: str, other: str) -> bool:
+        points = self.points
+        return name in points and self._places(points[name]) == self._places(points[other])
 
     def writes(self, name: str) -> int:
         """How often the gateway has written a point."""
         return self._memory.writes[self._places(self.points[name])[0]]
 
+    def _choose_scale_factors(self, low_kw: int, high_kw: int) -> None:
+        """As a device would: the finest at which every point that shares it fits 15 bits."""
+        powers: dict[Place, int] = {}
+        for name, point in self.points.items():
+            if point.scale_factor is not None:
+                measure = QUANTITIES[name].measure
+                largest = max(map(abs, measure.range_for(low_kw, high_kw) or [1])) / measure.counts
+                power = math.ceil(math.log10(largest / _rating(point) / abs(point.scale) / 0x7FFF))
+                place = self._factor_place(point)
+                powers[place] = max(power, powers.get(place, power))
+        self._memory.words.update({place: power % 0x10000 for place, power in powers.items()})
+
+    def _factor_place(self, point: PointKeys) -> Place:
+        return self._places(point)[0][0], point.table, point.scale_factor or 0
+
+    def _scale(self, point: PointKeys) -> float:
+        if point.scale_factor is None:
+            return point.scale
+        word = self._memory.words[self._factor_place(point)]
+        return point.scale * 10.0 ** int.from_bytes(word.to_bytes(2), signed=True)
+
     def _places(self, point: PointKeys) -> list[Place]:
         device = self._device if point.device is None else point.device
         return [(device, point.table, address) for address in point.addresses]
+
+
+def _rating(point: PointKeys) -> float:
+    """What one per cent is worth, for a point in per cent."""
+    return point.percent_of_mw / 100 if point.percent_of_mw else 1
 
 
 def _ordered(data: bytes, order: str) -> bytes:

@@ -23,6 +23,7 @@ class MqttDispatcher(CommandSender):
         self._topic = command_topic(gateway_id)
         self._secret = secret
         self._utc_ms = utc_ms
+        self._issued_ms = 0
         self._is_subscribed = False
         self._heard = b""
         self._client.on_subscribe = self._on_subscribe
@@ -34,8 +35,9 @@ class MqttDispatcher(CommandSender):
         self._await(lambda: self._is_subscribed)
         return self
 
-    def order(self, orders: dict[str, int]) -> None:
-        signed = sign_command(self._secret, self._gateway_id, orders, issued_ms=self._utc_ms())
+    def order(self, orders: dict[str, int], unit_id: str | None = None) -> None:
+        self._issued_ms = max(self._utc_ms(), self._issued_ms + 1)
+        signed = sign_command(self._secret, self._gateway_id, orders, unit_id, self._issued_ms)
         self._client.publish(self._topic, signed)
         self._await(lambda: self._heard == signed)
 

@@ -1,4 +1,4 @@
-"""An MQTT broker in a thread, so that the demo needs nothing installed."""
+"""An MQTT broker in a thread, so that nothing need be installed."""
 
 import asyncio
 import logging

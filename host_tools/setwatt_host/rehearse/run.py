@@ -1,0 +1,58 @@
+"""Goes through the checklist, each check with a fresh gateway and a fresh copy of the state."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+from setwatt_host.rehearse.checklist import CHECKLIST, Check
+from setwatt_host.rehearse.model import is_watched
+from setwatt_host.rehearse.resource import Sample
+from setwatt_host.rehearse.scene import Scene
+from setwatt_host.rehearse.stand_ins import held_units
+from setwatt_host.site.model import Site
+from setwatt_host.testbed.broker import embedded_broker
+
+
+class Result(NamedTuple):
+    check: Check
+    unit: str
+    passed: bool
+    detail: str
+    alarms: list[str]
+    samples: list[Sample]
+
+
+def rehearse(site: Site, runtime: str = "cpython") -> Iterator[Result]:
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="setwatt-")))
+        needs_broker = any(unit.source[0] == "mqtt" for unit in site.units)
+        broker_url = stack.enter_context(embedded_broker()) if needs_broker else None
+        for number, check in enumerate(CHECKLIST):
+            with Scene(site, folder / str(number), runtime, broker_url, check.place) as scene:
+                try:
+                    check.play(scene.open())
+                except (ConnectionError, TimeoutError) as error:
+                    raise scene.failure(f"failed in the check '{check.name}': {error}") from error
+                results = [
+                    Result(check, p.name, not p.failure, p.failure or p.summary, alarms, p.samples)
+                    for p in scene.parts
+                    for alarms in [scene.alarms(p)]
+                ]
+            yield from results
+
+
+def remarks(site: Site) -> list[str]:
+    """What a pass does not cover."""
+    found = [
+        f"{name} is held at the real gateway's console. It is rehearsed as if released."
+        for name in held_units(site)
+    ]
+    for unit in site.units:
+        if not is_watched(unit):
+            found.append(
+                f"{unit.id} has no heartbeat point, so its controller cannot tell when the gateway "
+                "has stopped, and will go on obeying the last setpoint."
+            )
+    return found
