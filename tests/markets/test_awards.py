@@ -120,6 +120,7 @@ def both(tmp_path, monkeypatch):
     heading = "Time Stamp,NYCA Regulation Capacity,NYCA Regulation Movement"
     return (
         *(tmp_path / "t.csv", "--rules", "nyiso", "--rules", Standby.name, "--response-rate", 8),
+        *("--prices", table(tmp_path, "standby.csv", "Standby Rate,Remark", "2,made up")),
         *(
             "--awards",
             tmp_path / "awards.csv",

@@ -242,7 +242,8 @@ def test_a_statement_is_answered_at_the_top_with_the_largest_difference_first(tm
         setwatt(*given, "--prices", price_file(tmp_path, trace))
         return Page(out)["answer"]
 
-    assert page(320, 320, 320).startswith("Yes")
+    assert page(320, 320, 320).startswith("Yes: the statement agrees")
+    assert page(320, 320, 320, 99).startswith("Yes, as far as it was compared")
     assert page(320, "", 320).startswith("Not known: 1 interval")
     assert page(330, 310, 320).startswith("Not line by line")
     answer = page(320, 330, 220)

@@ -115,6 +115,7 @@ def _print_json(outcome: "Outcome", folder: "DemoFolder") -> None:
             "batches": outcome.verification.batches,
             "records": outcome.verification.records,
             "problems": [str(problem) for problem in outcome.verification.problems],
+            "warnings": outcome.settlement.warnings,
             "rules": outcome.scores.rules,
             "score": outcome.scores.score,
             "coverage": outcome.scores.coverage,
@@ -137,7 +138,7 @@ def _print_outcome(outcome: "Outcome", folder: "DemoFolder") -> None:
         f"from {share_text(scores.coverage)} of the readings\n"
         f"Credit:  ${settlement.total:,}, of ${settlement.perfect_total:,} at a perfect score, "
         f"on generated prices and a mileage ratio of {MILEAGE_RATIO}\n"
-        f"Rules:   {settlement.caveat}\n"
+        f"Rules:   {settlement.headline}\n"
     )
     for name, path in _files(folder).items():
         click.echo(f"{name:8} {path}")

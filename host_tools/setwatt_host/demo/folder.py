@@ -11,7 +11,7 @@ from setwatt_host.errors import InputError
 from setwatt_host.site.control import ControlKeys
 
 GATEWAY_ID = "demo"
-RULES = "pjm-2015"
+RULES = "pjm-2025"
 _MARK = ".setwatt-demo"
 _PRICE_PERIOD_S = 300
 

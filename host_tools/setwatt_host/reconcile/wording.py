@@ -13,7 +13,9 @@ _MOST_QUANTITIES = 3
 def answer(result: Reconciliation) -> str:
     """To "was I paid right?". It is yes only if everything was checked."""
     if result.ok and result.compared:
-        return "Yes: the statement agrees."
+        return (
+            "Yes, as far as it was compared." if left_out(result) else "Yes: the statement agrees."
+        )
     if not result.differences:
         return "Not known: " + (
             f"{counted(len(result.unchecked), 'interval')} could not be checked."
@@ -24,6 +26,11 @@ def answer(result: Reconciliation) -> str:
         return "Not line by line: the differences cancel out."
     way = "less" if result.difference < 0 else "more"
     return f"No: the statement pays {dollar_text(abs(result.difference))} {way} than we find."
+
+
+def left_out(result: Reconciliation) -> list[str]:
+    """The notes on dollars that only one side has."""
+    return [note for note in result.notes if note.startswith("Not compared")]
 
 
 def verdict(result: Reconciliation) -> str:
