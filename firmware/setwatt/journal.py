@@ -65,6 +65,13 @@ class Journal:
             self.alarms.pop((alarm.name, alarm.unit), None)
         self.event("alarm_acknowledged", alarm.unit, alarm.name)
 
+    def has_alarm(self, unit: str) -> bool:
+        """Whether the unit has any of `active_alarms`. This is asked at every scan."""
+        for key in self.alarms:
+            if self.alarms[key].active and (key[1] == unit or not key[1]):
+                return True
+        return False
+
     def active_alarms(self, unit: "str | None" = None) -> "list[Alarm]":
         """All of them, or those of one unit and of the gateway as a whole."""
         return [

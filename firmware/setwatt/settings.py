@@ -136,6 +136,8 @@ class MasterSettings(TypedDict):
     time_sync: str
     select_timeout_ms: int
     max_commands: int
+    takeover_ms: int
+    freeze_s: int
     listen: list[Any] | None  # a host and a port, as is `connect`
     connect: list[Any] | None
     serial: Line | None

@@ -40,6 +40,7 @@ HZ = Measure("Hz", 1000, range=(45, 65))
 PERCENT = Measure("%", 10, range=(0, 100))
 MVAR = Measure("MVAr", 1000, range="rated either way")
 KV = Measure("kV", 1000, range=(0, 1200))
+MWH = Measure("MWh", 1000)  # DNP3 serves these as counters
 RATIO, CODE, FLAG = Measure("", 1000), Measure("", 1, 1), Measure("", 1)
 
 
@@ -80,6 +81,9 @@ QUANTITIES = {
     "basepoint": Quantity(MW, reported=Dnp3(None, 2, None), ordered=Dnp3(1)),
     "assignment": Quantity(MW, reported=Dnp3(None, 3, None), ordered=Dnp3(2)),
     "regulation": Quantity(MW, ordered=Dnp3(3)),
+    "regulation_delivered": Quantity(MW, reported=Dnp3(None, 2, None)),
+    "energy_out": Quantity(MWH, reported=Dnp3(None, 3, None)),
+    "energy_in": Quantity(MWH, reported=Dnp3(None, 3, None)),
     "ramp_rate": Quantity(RATIO, reported=Dnp3(6, 3, None)),
     "capability": Quantity(MW, reported=Dnp3(7, 3, None)),
     "score": Quantity(RATIO, reported=Dnp3(8, 3, 0.01)),
@@ -89,6 +93,8 @@ QUANTITIES = {
     "on_control": Quantity(FLAG, reported=Dnp3(1, 1)),
     "local_hold": Quantity(FLAG, reported=Dnp3(2, 1)),
     "alarm": Quantity(FLAG, reported=Dnp3(3, 1)),
+    "master_heartbeat": Quantity(CODE, reported=Dnp3(None, 2), ordered=Dnp3(None)),
+    "standby_in_command": Quantity(FLAG, reported=Dnp3(None, 1)),
     "regulate": Quantity(FLAG, ordered=Dnp3(0)),
     "reserve_pickup": Quantity(FLAG, ordered=Dnp3(1)),
     "max_gen_pickup": Quantity(FLAG, ordered=Dnp3(2)),

@@ -15,6 +15,7 @@ from setwatt.links.dnp3.listening import MAX_WAITING_CALLERS
 from setwatt_host.launch import firmware_command
 from setwatt_host.site.load import load_site
 from support.certificates import Authority
+from support.commands import setwatt
 from support.dnp3_masters import TIMEOUT_S, OpenDnp3, Py1815
 from support.dnp3_site import EVENTS, Site
 from support.portable.dnp3 import analog
@@ -60,7 +61,7 @@ def test_a_restarted_master_replaces_its_old_socket_but_strangers_do_not(site):
     assert is_served(old)
 
     old.sendall(build_frame(0xC4, 1024, 1, bytes(range(1, 100)))[:12])
-    assert is_served(call(site))
+    assert site.attach(Py1815(site.port)).ask(codes.READ, "1e0006")
     assert until_closed(old) == b""
 
 
@@ -201,3 +202,49 @@ def test_the_monitor_has_its_own_points_and_events_and_can_change_nothing(site):
         master.station.write_time(tomorrow_ms)
         assert abs(master.ask(codes.READ, "320107 01")[0].value - expected_ms) < 60_000
     site.gateway.wait_for("clock_set by the DNP3 master")
+
+
+def test_a_link_check_from_a_second_caller_is_answered_and_displaces_nobody(site):
+    site.start(site.address_key())
+    primary = site.attach(Py1815(site.port))
+    standby = call(site)
+    assert is_served(standby) and is_served(standby)
+    assert primary.operate(0, 101.0, 3) == codes.SUCCESS
+    assert "link_down dnp3" not in site.gateway.output()
+
+
+def test_a_caller_that_is_refused_while_the_link_is_down_raises_an_alarm_that_says_why(site):
+    site.start(site.address_key() + 'allow_from = ["127.0.0.2"]\nconfirm_timeout_seconds = 0.1')
+    assert until_closed(call(site)) == b""
+    site.gateway.wait_for("127.0.0.1: its address is not in allow_from; add it")
+    assert is_served(call(site, "127.0.0.2"))
+    site.gateway.wait_for("alarm_cleared dnp3_down")
+
+
+@pytest.mark.parametrize(
+    ("heard", "advice"),
+    [
+        (build_frame(0xC9, 10, 3), "master 3 called address 10, but the site file has master = 1"),
+        (REQUEST_STATUS[:-1] + b"?", "check baud, parity and wiring"),
+    ],
+    ids=["addresses", "damage"],
+)
+def test_a_line_that_carries_nothing_for_us_raises_an_alarm_that_says_why(site, heard, advice):
+    ours, theirs = pty_pair(site.processes, site.folder)
+    site.start(f'serial = "{ours}"\nconfirm_timeout_seconds = 0.1')
+    with theirs.open("r+b", buffering=0) as line:
+        wait_until(lambda: line.write(heard) and advice in site.gateway.output(), "the alarm")
+
+
+def test_the_alarm_of_a_gateway_that_dials_tells_a_closed_port_from_a_master_that_hangs_up(site):
+    site.start(site.address_key("connect"))
+    site.gateway.wait_for("connection refused; check that the master listens")
+    with socket.create_server(("127.0.0.1", site.port)) as server:
+        server.settimeout(TIMEOUT_S)
+
+        def says_why():
+            server.accept()[0].close()
+            alarms = " ".join(setwatt("console", site.path, "-c", "alarms").stdout.split())
+            return "check address, master, and that the master expects no TLS" in alarms
+
+        wait_until(says_why)

@@ -39,6 +39,6 @@ def test_an_unset_clock_a_hold_a_rollback_and_dead_units_are_each_shown(plant):
     for unit in plant.units:
         unit.actual_mw = float("nan")
     plant.run(2)
-    assert actual() == (100_000, codes.COMMUNICATION_LOST)
+    assert actual() == (100_000, 0)  # the device answers, with NaN
     assert master.iin & codes.DEVICE_TROUBLE and master.iin & codes.CONFIGURATION_CORRUPT
     assert plant.registers_mw() == [None, None]

@@ -8,6 +8,9 @@ from support.dnp3_site import CLASS_0, EVENTS, Site
 from support.dnp3_tshark import dissect, faults, kinds, split_frames
 from support.needs import PROJECT
 from support.portable.dnp3 import Bench
+from support.processes import wait_until
+
+COUNTER = "points.counter.energy_out = { index = 0 }"
 
 
 def test_every_frame_that_the_core_tests_provoke_is_well_formed(tmp_path, monkeypatch):
@@ -34,27 +37,29 @@ def test_every_frame_that_the_core_tests_provoke_is_well_formed(tmp_path, monkey
     controls, functions, objects = kinds(dissected[: len(frames)])
     assert controls == {0x00, 0x0B, 0x44, 0x49}  # ACK, link status, data, keep-alive
     assert functions == {codes.RESPONSE, codes.UNSOLICITED_RESPONSE}
-    counts = {group: len(numbers) for group, numbers in NUMBERS.items()}
-    counts |= {
+    counts = {
         codes.BINARY_COMMAND: 1,
         codes.ANALOG_COMMAND: 4,
         codes.TIME: 1,
         codes.COMMON_TIME: 2,
     }
     sent = {(group, n + 1) for group, count in counts.items() for n in range(count)}
+    sent |= {(group, variation) for group in NUMBERS for variation in NUMBERS[group]}
     assert {divmod(each, 256) for each in objects} == sent | {(codes.TIME_DELAY, 2)}
 
 
 def test_every_variation_from_a_running_gateway_is_well_formed(tmp_path, runtime):
     with Site(tmp_path, runtime) as site:
-        site.start(site.address_key() + 'unsolicited = "announce"', units=3)
+        site.start(site.address_key() + 'unsolicited = "announce"\n' + COUNTER, units=3)
         master = site.attach(Py1815(site.port))
         master.station.deviations.set("withhold_confirmation", True)  # so that events come again
         site.units[0].online = False
         site.gateway.wait_for("OFFLINE")
         master.operate(0, 101.5, 3, select=True)
+        wait_until(lambda: master.ask(codes.READ, "160006"), "a counter's event")
+        master.ask(codes.FREEZE, "140006")
         for group, variations in NUMBERS.items():
-            for variation in range(1, len(variations) + 1):
+            for variation in variations:
                 assert master.ask(codes.READ, bytes((group, variation, codes.ALL)).hex())
         master.ask(codes.READ, *EVENTS, CLASS_0)
         assert faults(dissect(master.frames_received(), tmp_path)) == []

@@ -85,7 +85,7 @@ def _import_opendnp3():
 class OpenDnp3:
     """`way` is "serial", "connect" or "listen"; `where` is a device or a loopback port."""
 
-    def __init__(self, way, where, tls=None, time_sync="NonLAN"):
+    def __init__(self, way, where, tls=None, time_sync="NonLAN", master=1):
         self._dnp3 = dnp3 = _import_opendnp3()
         self.iin = 0
         self.reports = []
@@ -95,7 +95,7 @@ class OpenDnp3:
         self._scan_handler, self._handler, self._application = self._callbacks()
         self._manager = dnp3.DNP3Manager(1)
         config = dnp3.MasterStackConfig()
-        config.link.LocalAddr, config.link.RemoteAddr = 1, 1024
+        config.link.LocalAddr, config.link.RemoteAddr = master, 1024
         config.master.responseTimeout = dnp3.TimeDuration.Seconds(TIMEOUT_S)
         config.master.integrityOnEventOverflowIIN = False
         config.master.timeSyncMode = getattr(dnp3.TimeSyncMode, time_sync)

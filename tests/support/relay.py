@@ -12,6 +12,7 @@ class Relay:
     def __init__(self, target_port):
         self.port = free_port()
         self.connections = 0
+        self.answers = bytearray()  # all that the target has sent
         self._target = ("127.0.0.1", target_port)
         self._listener = socket.create_server(("127.0.0.1", self.port))
         self._selector = selectors.DefaultSelector()
@@ -52,6 +53,8 @@ class Relay:
         live = number > self._silenced_through
         with contextlib.suppress(OSError):
             if data := source.recv(65536):
+                if source.getpeername() == self._target:
+                    self.answers += data
                 if live:
                     sink.sendall(data)
                 return

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from setwatt.dnp3.points import Point, Points
+    from setwatt.dnp3.redundancy import Pair
     from setwatt.dnp3.request import Header
     from setwatt.link_status import LinkStatus
     from setwatt.settings import MasterSettings
@@ -43,6 +44,7 @@ class _Refusal(Exception):
 
 class Controls:
     def __init__(self, settings: "MasterSettings", points: "Points", status: "LinkStatus") -> None:
+        self.pair: "Pair | None" = None  # where the site has a standby master
         self._read_only = settings["read_only"]
         self._select_timeout_ms = settings["select_timeout_ms"]
         self._max_request_bytes = settings["fragment_bytes"] - 2  # the echo adds indications
@@ -55,17 +57,21 @@ class Controls:
     def deselect(self) -> None:
         self._selected_request = b""
 
+    def leads(self) -> bool:
+        """Whether this master may set what it shares with the other: the clock and the counters."""
+        return self.pair is None or self.pair.leader() is self._status
+
     def execute(self, request: bytes, headers: "list[Header]", now_ms: int) -> "tuple[int, bytes]":
         """The indications and objects of the response. Raises RequestError."""
         refusal = self._refusal_of_all(request, self._count(request, headers), now_ms)
         self.deselect()
-        echo = bytearray(request)
-        passed: "list[tuple[Point, int]]" = []
-        indications, refused = 0, False
+        echo = request[2:]
+        orders: "dict[Any, dict[str, int]]" = {}
+        indications, refused, passed = 0, False, 0
         for header in headers:
             outputs = self._points.by_index[_OUTPUT_GROUPS[header.group]]
-            for index, offset in zip(header.indices or (), header.offsets):
-                end = offset + header.object_bytes
+            for place in range(len(header.offsets)):
+                index, offset = (header.indices or ())[place], header.offsets[place]
                 try:
                     if refusal:
                         raise _Refusal(*refusal)
@@ -73,17 +79,25 @@ class Controls:
                         indications = codes.PARAMETER_ERROR
                         raise _Refusal(codes.NOT_SUPPORTED, "no output has this index")
                     point = outputs[index]
-                    passed.append((point, _order_value(point, header, request[offset:end])))
+                    if self.pair and point.unit.id and self.pair.blocks(self._status, now_ms):
+                        raise _Refusal(codes.BLOCKED_OTHER_MASTER, "the primary is in command")
+                    value = _order_value(point, header, request, offset)
+                    orders.setdefault(point.unit, {})[point.name] = value
+                    passed += 1
                 except _Refusal as error:
-                    echo[end - 1], reason = error.args
+                    status, reason = error.args
+                    end = offset + header.object_bytes - 2
+                    echo = echo[: end - 1] + bytes((status,)) + echo[end:]
                     refused = True
                     where = "g%d index %d: " % (header.group, index)
                     self._status.error("commands_refused", where + reason)
         if request[1] != codes.SELECT:
-            self._order(passed)
+            self._status.count("commands", passed)
+            for unit in orders:
+                self._order(unit, orders[unit], now_ms)
         elif not refused:
             self._selected_request, self._selected_at_ms = request, now_ms
-        return indications, bytes(echo[2:])
+        return indications, echo
 
     def _count(self, request: bytes, headers: "list[Header]") -> int:
         """How many commands there are, if the request holds nothing else and can be echoed."""
@@ -114,24 +128,23 @@ class Controls:
             return codes.TIMEOUT, "the OPERATE came later than select_timeout_seconds"
         return None
 
-    def _order(self, passed: "list[tuple[Point, int]]") -> None:
-        by_unit: "dict[Any, dict[str, int]]" = {}
-        for point, value in passed:
-            by_unit.setdefault(point.unit, {})[point.name] = value
-            self._points.ordered[point.unit.id, point.name] = value
-        for unit, orders in by_unit.items():
-            unit.order(_SOURCE, orders)
-        self._status.count("commands", len(passed))
+    def _order(self, unit: "Any", orders: "dict[str, int]", now_ms: int) -> None:
+        if self.pair and unit.id:  # a heartbeat is for no unit, and takes no command
+            self.pair.note_command(self._status, now_ms)
+        self._points.ordered[unit.id].update(orders)
+        unit.order(_SOURCE, orders)
 
 
-def _order_value(point: "Point", header: "Header", data: bytes) -> int:
+def _order_value(point: "Point", header: "Header", request: bytes, offset: int) -> int:
     """What a command orders, if the unit would take it. Raises _Refusal."""
-    if data[-1]:
+    if request[offset + header.object_bytes - 1]:
         raise _Refusal(codes.FORMAT_ERROR, "the command came with a status")
     if header.group == codes.BINARY_COMMAND:
-        value = _binary_value(point, data[0], data[1])
+        value = _binary_value(point, request[offset], request[offset + 1])
     else:
-        value = _analog_value(point, header.variation, data)
+        value = _analog_value(
+            point, decode_command(header.variation, point.scaling, request, offset)
+        )
     refusal = point.unit.refusal(_SOURCE, point.name, value)
     if refusal:
         raise _Refusal(_REFUSAL_STATUSES[refusal[0]], refusal[1])
@@ -148,11 +161,10 @@ def _binary_value(point: "Point", code: int, count: int) -> int:
     return _BINARY_STATES[code]
 
 
-def _analog_value(point: "Point", variation: int, data: bytes) -> int:
-    ratio = decode_command(variation, point.scaling, data)
+def _analog_value(point: "Point", ratio: "tuple[int, int] | None") -> int:
     if ratio is None:
         raise _Refusal(codes.OUT_OF_RANGE, "the value is NaN or infinite")
-    value = rounded(*ratio)
+    value = rounded(ratio[0], ratio[1])
     if abs(value) > _LARGEST_ORDER:
         raise _Refusal(codes.OUT_OF_RANGE, "the value is beyond any unit; check the scale")
     if point.name == "agc_state" and ratio[0] % ratio[1]:

@@ -5,10 +5,9 @@ import struct
 from setwatt.dnp3 import codes
 from setwatt.dnp3.controls import Controls
 from setwatt.dnp3.events import EventBuffer
-from setwatt.dnp3.objects import single_object
 from setwatt.dnp3.points import Points
 from setwatt.dnp3.reads import Selection
-from setwatt.dnp3.request import RequestError, parse_headers
+from setwatt.dnp3.request import Header, RequestError, parse_headers
 from setwatt.dnp3.timekeeping import Timekeeper
 from setwatt.dnp3.unsolicited import Unsolicited
 
@@ -16,8 +15,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
+    from setwatt.dnp3.counters import Counters
     from setwatt.dnp3.points import Ordered, Unit
-    from setwatt.dnp3.request import Header
     from setwatt.link_status import LinkStatus
     from setwatt.settings import MasterSettings
 
@@ -49,62 +48,84 @@ class Device:
         self.unsolicited = Unsolicited(settings["unsolicited"], settings["confirm_timeout_ms"])
         # Set from outside, while the gateway runs on other settings than it was last given.
         self.configuration_rejected = False
-        self._variations: "dict[int, int]" = {pair[0]: pair[1] for pair in settings["variations"]}
+        self.counters: "Counters | None" = None
+        variations = {pair[0]: pair[1] for pair in settings["variations"]}
+        self.selection = Selection(self.points, self.events, variations)
+        self._status = status
+        self._recorded_at_ms: "int | None" = None  # when RECORD_CURRENT_TIME arrived
         self._restarted = True
         self._restarting_until_ms = 0
 
     def indications(self, now_ms: int, utc_ms: int) -> int:
-        indications = self.events.indications() | self.points.indications
+        indications = self.events.indications() | self.points.indications()
         if self._restarted:
             indications |= codes.DEVICE_RESTART
-        if self.timekeeper.needs_time(now_ms, utc_ms):
+        if self.controls.leads() and self.timekeeper.needs_time(now_ms, utc_ms):
             indications |= codes.NEED_TIME
         if self.configuration_rejected:
             indications |= codes.CONFIGURATION_CORRUPT
         return indications
 
-    def new_selection(self) -> Selection:
-        return Selection(self.points, self.events, self._variations)
+    def reconnect(self) -> None:
+        """Whatever an earlier connection left open is void."""
+        self.events.release()
+        self.unsolicited.end()
+        self.controls.deselect()
+        self._recorded_at_ms = None
 
-    def read(self, request: bytes, utc_ms: int) -> Selection:
-        """Raises RequestError."""
-        headers = _some_headers(request)
-        self.points.scan(utc_ms)
-        self.points.freeze()
-        selection = self.new_selection()
-        for header in headers:
-            selection.add(header)
-        return selection
+    def read(self, request: bytes, utc_ms: int) -> int:
+        """Fill `selection`, and return the indications. Raises RequestError."""
+        headers = parse_headers(request)
+        if self.points.scan():
+            self.points.report(utc_ms)
+        self.selection.begin()
+        return self._each(headers, self.selection.add)
 
     def execute(self, request: bytes, now_ms: int, utc_ms: int) -> "tuple[int, bytes]":
         """The indications and objects that answer anything but a READ. Raises RequestError."""
         function = request[1]
         if codes.SELECT <= function <= codes.DIRECT_OPERATE_NO_ACK:
-            return self.controls.execute(request, _some_headers(request), now_ms)
-        if function in _WITHOUT_OBJECTS:
-            if len(request) > 2:
-                raise RequestError(codes.PARAMETER_ERROR, "function %d takes no objects" % function)
-            return self._execute_bare(function, now_ms)
+            return self.controls.execute(request, parse_headers(request), now_ms)
+        if function not in _WITHOUT_OBJECTS:
+            return self._execute_each(request, now_ms, utc_ms), b""
+        if len(request) > 2:
+            raise RequestError(codes.PARAMETER_ERROR, "function %d takes no objects" % function)
+        return self._execute_bare(function, now_ms)
+
+    def _each(self, headers: "list[Header]", serve: "Callable[[Header], None]") -> int:
+        """A header that is refused costs its indication, and the others are served all the same."""
+        indications = 0
+        for header in headers:
+            try:
+                serve(header)
+            except RequestError as error:
+                indications |= self.refuse(error)
+        return indications
+
+    def refuse(self, error: RequestError) -> int:
+        self._status.error("requests_refused", error.args[1])
+        return int(error.args[0])
+
+    def _execute_each(self, request: bytes, now_ms: int, utc_ms: int) -> int:
+        function = request[1]
         if function == codes.WRITE:
-            self._write(request, now_ms, utc_ms)
-        elif codes.FREEZE <= function <= codes.FREEZE_CLEAR_NO_ACK:
-            for header in _some_headers(request):  # Level 2 asks for it; we have no counters
-                if header.group != codes.COUNTER:
-                    raise header.unknown()
-        elif self.unsolicited.mode == "off" or function not in (
-            codes.ENABLE_UNSOLICITED,
-            codes.DISABLE_UNSOLICITED,
-        ):
+            headers = parse_headers(request)
+            if len([header for header in headers if header.group == codes.TIME]) > 1:
+                raise RequestError(codes.PARAMETER_ERROR, "a request may write only one time")
+            return self._each(headers, lambda each: self._write(each, request, now_ms, utc_ms))
+        if codes.FREEZE <= function <= codes.FREEZE_CLEAR_NO_ACK:
+            clear = function >= codes.FREEZE_CLEAR
+            return self._each(
+                parse_headers(request), lambda each: self._freeze(each, clear, utc_ms)
+            )
+        enable = function == codes.ENABLE_UNSOLICITED
+        if self.unsolicited.mode == "off" or not (enable or function == codes.DISABLE_UNSOLICITED):
             raise RequestError(codes.FUNCTION_UNKNOWN, "function %d is not supported" % function)
-        elif function == codes.ENABLE_UNSOLICITED:
-            self.unsolicited.enabled_classes |= _class_bits(request)
-        else:
-            self.unsolicited.enabled_classes &= ~_class_bits(request)
-        return 0, b""
+        return self._each(parse_headers(request), lambda each: self._enable(each, enable))
 
     def _execute_bare(self, function: int, now_ms: int) -> "tuple[int, bytes]":
         if function == codes.RECORD_CURRENT_TIME:
-            self.timekeeper.record(now_ms)
+            self._recorded_at_ms = now_ms
             return 0, b""
         if function == codes.DELAY_MEASURE:
             return 0, _delay(0)
@@ -116,46 +137,43 @@ class Device:
         self.unsolicited.restart()
         return 0, _delay(_RESTART_DELAY_MS)
 
-    def _write(self, request: bytes, now_ms: int, utc_ms: int) -> None:
-        headers = _some_headers(request)
-        times = [header for header in headers if not _clears_restart(header, request)]
-        for header in times:
-            if header.group != codes.TIME:
-                raise header.unknown()
-            if len(times) > 1 or header.indexed or len(header.offsets) != 1:
-                raise header.malformed("must be one time, with qualifier 07")
-        for header in times:
-            offset = header.offsets[0]
-            master_ms = int.from_bytes(request[offset : offset + header.object_bytes], "little")
-            self.timekeeper.write(header.variation, master_ms, now_ms, utc_ms)
-        if len(times) < len(headers):
+    def _write(self, header: Header, request: bytes, now_ms: int, utc_ms: int) -> None:
+        if header.group == codes.INDICATIONS:
+            if list(header.indices or ()) != [_RESTART_INDEX] or request[header.offsets[0]] & 1:
+                raise header.malformed("may only clear index 7, the restart indication")
             self._restarted = False
+            return
+        if header.group != codes.TIME:
+            raise header.unknown()
+        if header.indexed or len(header.offsets) != 1:
+            raise header.malformed("must be one time, with qualifier 07")
+        offset = header.offsets[0]
+        master_ms = int.from_bytes(request[offset : offset + header.object_bytes], "little")
+        recorded_at_ms, self._recorded_at_ms = self._recorded_at_ms, None
+        if header.variation == 3:  # the master's time when it sent RECORD_CURRENT_TIME
+            if recorded_at_ms is None:
+                raise header.malformed("came without RECORD_CURRENT_TIME")
+            master_ms += now_ms - recorded_at_ms
+        self.timekeeper.write(master_ms, now_ms, utc_ms, self.controls.leads())
 
+    def _freeze(self, header: Header, clear: bool, utc_ms: int) -> None:
+        if header.group != codes.COUNTER:
+            raise header.unknown()
+        if not self.counters:
+            return  # Level 2 has a master freeze all counters, even if there are none
+        if not self.controls.leads():
+            raise header.malformed("may be frozen only by the master that is in command")
+        self.counters.freeze(self.points, header, clear, utc_ms)
 
-def _some_headers(request: bytes) -> "list[Header]":
-    if len(request) == 2:
-        raise RequestError(codes.PARAMETER_ERROR, "function %d names no object" % request[1])
-    return parse_headers(request)
-
-
-def _clears_restart(header: "Header", request: bytes) -> bool:
-    if header.group != codes.INDICATIONS:
-        return False
-    if list(header.indices or ()) != [_RESTART_INDEX] or request[header.offsets[0]] & 1:
-        raise header.malformed("may only clear index 7, the restart indication")
-    return True
-
-
-def _class_bits(request: bytes) -> int:
-    bits = 0
-    for header in _some_headers(request):
+    def _enable(self, header: Header, enable: bool) -> None:
         if header.group != codes.CLASS or not 2 <= header.variation <= 4:
             raise header.unknown()
         if header.qualifier != codes.ALL:
             raise header.malformed()
-        bits |= 1 << (header.variation - 1)
-    return bits
+        bit = 1 << (header.variation - 1)
+        self.unsolicited.enabled_classes &= ~bit
+        self.unsolicited.enabled_classes |= bit if enable else 0
 
 
 def _delay(delay_ms: int) -> bytes:
-    return single_object(codes.TIME_DELAY, 2, struct.pack("<H", delay_ms))
+    return struct.pack("<4BH", codes.TIME_DELAY, 2, codes.COUNT_8, 1, delay_ms)

@@ -10,6 +10,10 @@ if TYPE_CHECKING:
 
 Event = namedtuple("Event", ("serial", "point", "value", "flags", "time_ms"))
 
+# In the order in which a response has them.
+EVENT_GROUPS = (codes.BINARY_EVENT, codes.COUNTER_EVENT, codes.FROZEN_EVENT, codes.ANALOG_EVENT)
+_SERIAL_MASK = 0x1FFFFFFF  # serials wrap, and so stay small integers on a board
+
 
 class EventBuffer:
     """A queue for each type, so that a restless analog cannot push out a change of state.
@@ -18,7 +22,7 @@ class EventBuffer:
     """
 
     def __init__(self, capacity: int) -> None:
-        self.queues: "dict[int, list[Event]]" = {codes.BINARY_EVENT: [], codes.ANALOG_EVENT: []}
+        self.queues: "dict[int, list[Event]]" = {group: [] for group in EVENT_GROUPS}
         self.next_serial = 0
         self._capacity = capacity
         self._unsent_by_class = [0, 0, 0, 0]
@@ -27,17 +31,22 @@ class EventBuffer:
         self._overflow_sent = False
 
     def add(self, point: "Point", time_ms: int) -> None:
-        binary = point.group == codes.BINARY_INPUT
-        queue = self.queues[codes.BINARY_EVENT if binary else codes.ANALOG_EVENT]
+        group = point.group
+        queue = self.queues[codes.BINARY_EVENT if group == codes.BINARY_INPUT else group + 2]
         if len(queue) >= self._capacity:
             lost = queue.pop(0)
             if not self._sent.pop(lost.serial, 0):
                 self._unsent_by_class[lost.point.event_class] -= 1
             self._overflowed, self._overflow_sent = True, False
-        value, flags = point.present
-        queue.append(Event(self.next_serial, point, value, flags, time_ms))
-        self.next_serial += 1
+        queue.append(Event(self.next_serial, point, point.value, point.flags, time_ms))
+        self.next_serial = (self.next_serial + 1) & _SERIAL_MASK
         self._unsent_by_class[point.event_class] += 1
+
+    def is_since(self, event: Event, serial: int) -> bool:
+        """Whether the event was added since `next_serial` was `serial`."""
+        return bool(
+            (event.serial - serial) & _SERIAL_MASK < (self.next_serial - serial) & _SERIAL_MASK
+        )
 
     def indications(self) -> int:
         """The overflow bit, and bit n for each class n that has events yet to be sent."""
@@ -55,12 +64,22 @@ class EventBuffer:
 
     def confirm(self) -> None:
         """Forget the events in flight. An overflow ends once it is reported and there is room."""
-        for queue in self.queues.values():
-            queue[:] = [event for event in queue if event.serial not in self._sent]
-        if self._overflow_sent and max(map(len, self.queues.values())) < self._capacity:
+        fullest = 0
+        for group in EVENT_GROUPS:
+            fullest = max(fullest, self._forget_sent(self.queues[group]))
+        if self._overflow_sent and fullest < self._capacity:
             self._overflowed = False
-        self._sent.clear()
         self._overflow_sent = False
+
+    def _forget_sent(self, queue: "list[Event]") -> int:
+        kept = 0
+        for event in queue:
+            if not self._sent.pop(event.serial, 0):
+                queue[kept] = event
+                kept += 1
+        while len(queue) > kept:
+            queue.pop()
+        return kept
 
     def release(self) -> None:
         """No confirmation will come: the events in flight wait to be reported again."""

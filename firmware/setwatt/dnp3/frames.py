@@ -7,11 +7,11 @@ if TYPE_CHECKING:
     # Control, destination, source and payload.
     Frame = tuple[int, int, int, bytes]
 
+HEADER_BYTES = 10
 MAX_PAYLOAD_BYTES = 250
 MAX_FRAME_BYTES = 292
 
 _START = b"\x05\x64"
-_HEADER_BYTES = 10
 _COUNTED_HEADER_BYTES = 5  # the length field counts the control byte and the two addresses
 _BLOCK_BYTES = 16
 
@@ -29,24 +29,38 @@ _CRC_HIGH = bytes(_table_entry(byte) >> 8 for byte in range(256))
 _CRC_OF_SOUND_BLOCK = 0x993A
 
 
-def crc(data: bytes) -> int:
-    lows, highs = _CRC_LOW, _CRC_HIGH
+def crc(data: "bytes | bytearray", start: int, end: int) -> int:
     low = high = 0
-    for byte in data:
-        entry = low ^ byte
-        low = high ^ lows[entry]
-        high = highs[entry]
+    while start < end:
+        entry = low ^ data[start]
+        low = high ^ _CRC_LOW[entry]
+        high = _CRC_HIGH[entry]
+        start += 1
     return (high << 8 | low) ^ 0xFFFF
 
 
 def build_frame(control: int, destination: int, source: int, payload: bytes = b"") -> bytes:
+    frame = bytearray(_frame_bytes(len(payload)))
     length = _COUNTED_HEADER_BYTES + len(payload)
-    header = _START + struct.pack("<BBHH", length, control, destination, source)
-    parts = [header, struct.pack("<H", crc(header))]
-    for start in range(0, len(payload), _BLOCK_BYTES):
-        block = payload[start : start + _BLOCK_BYTES]
-        parts += block, struct.pack("<H", crc(block))
-    return b"".join(parts)
+    struct.pack_into("<2sBBHH", frame, 0, _START, length, control, destination, source)
+    struct.pack_into("<H", frame, HEADER_BYTES - 2, crc(frame, 0, HEADER_BYTES - 2))
+    for index in range(len(payload)):
+        frame[HEADER_BYTES + index + 2 * (index // _BLOCK_BYTES)] = payload[index]
+    start = HEADER_BYTES
+    while start < len(frame):
+        end = min(start + _BLOCK_BYTES, len(frame) - 2)
+        struct.pack_into("<H", frame, end, crc(frame, start, end))
+        start = end + 2
+    return bytes(frame)
+
+
+def is_bare(frame: bytes) -> bool:
+    """Whether it is a header alone, as the link layer's own frames are."""
+    return frame[2] == _COUNTED_HEADER_BYTES
+
+
+def _frame_bytes(payload_bytes: int) -> int:
+    return HEADER_BYTES + payload_bytes + 2 * -(-payload_bytes // _BLOCK_BYTES)
 
 
 class FrameReader:
@@ -63,7 +77,7 @@ class FrameReader:
         self._payload = b""
 
     def feed(self, data: bytes) -> "list[Frame]":
-        self._buffer += data
+        self._buffer = self._buffer + data if self._buffer else data
         frames = []
         while self._checked_bytes or self._find_header():
             frame = self._read_blocks()
@@ -74,16 +88,16 @@ class FrameReader:
         return frames
 
     def _find_header(self) -> bool:
-        while len(self._buffer) >= _HEADER_BYTES:
+        while len(self._buffer) >= HEADER_BYTES:
             buffer = self._buffer
             start = buffer.find(_START)
             if start:
                 self._buffer = buffer[start:]  # if there is none, the last byte may begin one
             elif (
-                crc(buffer[:_HEADER_BYTES]) == _CRC_OF_SOUND_BLOCK
+                crc(buffer, 0, HEADER_BYTES) == _CRC_OF_SOUND_BLOCK
                 and buffer[2] >= _COUNTED_HEADER_BYTES
             ):
-                self._checked_bytes = _HEADER_BYTES
+                self._checked_bytes = HEADER_BYTES
                 self._payload = b""
                 return True
             else:
@@ -92,22 +106,20 @@ class FrameReader:
 
     def _read_blocks(self) -> "Frame | None":
         buffer = self._buffer
-        length, control, destination, source = struct.unpack_from("<BBHH", buffer, 2)
-        missing = length - _COUNTED_HEADER_BYTES - len(self._payload)
-        while missing > 0:
-            end = self._checked_bytes + min(missing, _BLOCK_BYTES) + 2
+        size = _frame_bytes(buffer[2] - _COUNTED_HEADER_BYTES)
+        while self._checked_bytes < size:
+            end = min(size, self._checked_bytes + _BLOCK_BYTES + 2)
             if end > len(buffer):
                 return None
-            block = buffer[self._checked_bytes : end]
-            if crc(block) != _CRC_OF_SOUND_BLOCK:
+            if crc(buffer, self._checked_bytes, end) != _CRC_OF_SOUND_BLOCK:
                 self._skip_damaged_frame()
                 return None
-            self._payload += block[:-2]
+            block = buffer[self._checked_bytes : end - 2]
+            self._payload = self._payload + block if self._payload else block
             self._checked_bytes = end
-            missing -= _BLOCK_BYTES
-        self._buffer = buffer[self._checked_bytes :]
+        self._buffer = buffer[size:] if size < len(buffer) else b""
         self._checked_bytes = 0
-        return control, destination, source, self._payload
+        return buffer[3], buffer[4] | buffer[5] << 8, buffer[6] | buffer[7] << 8, self._payload
 
     def _skip_damaged_frame(self) -> None:
         self.damaged_frames += 1

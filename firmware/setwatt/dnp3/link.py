@@ -19,6 +19,7 @@ _COUNT_BIT_VALID = 0x10
 # Functions of primary frames, then those of the replies.
 RESET_LINK, TEST_LINK, CONFIRMED_DATA, UNCONFIRMED_DATA, REQUEST_STATUS = 0, 2, 3, 4, 9
 ACK, LINK_STATUS = 0, 11
+_COUNTED = (TEST_LINK, CONFIRMED_DATA)
 
 FIRST_BROADCAST = 0xFFFD
 BROADCAST_TO_CONFIRM = 0xFFFE
@@ -44,7 +45,7 @@ class Link:
         """The reply to one of our frames, and the payload to pass up. Either may be empty."""
         control, destination, _, payload = frame
         function = control & FUNCTION_MASK
-        counted = function in (TEST_LINK, CONFIRMED_DATA)
+        counted = function in _COUNTED
         if not control & PRIMARY or counted != bool(control & _COUNT_BIT_VALID):
             return b"", b""
         if function == UNCONFIRMED_DATA:

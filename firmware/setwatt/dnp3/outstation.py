@@ -19,7 +19,6 @@ from setwatt.dnp3.writer import Writer
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from setwatt.dnp3.device import Device
-    from setwatt.dnp3.reads import Selection
     from setwatt.link_status import LinkStatus
     from setwatt.settings import MasterSettings
 
@@ -30,25 +29,21 @@ _UNANSWERED = (
     codes.FREEZE_AT_TIME_NO_ACK,
     codes.AUTHENTICATE_NO_ACK,
 )
+_ENDING_UNSOLICITED = (codes.DISABLE_UNSOLICITED, codes.COLD_RESTART, codes.WARM_RESTART)
 
 
 class Outstation:
     def __init__(self, settings: "MasterSettings", device: "Device", status: "LinkStatus") -> None:
-        self._fragment_bytes = settings["fragment_bytes"]
+        self._writer = Writer(settings["fragment_bytes"])
         self._confirm_timeout_ms = settings["confirm_timeout_ms"]
         self._device = device
         self._status = status
         self._last_request = self._last_response = b""
         self._deferred_read = b""
         self._unreported_broadcast = 0  # the address that it came to
-        # While a response awaits its confirmation: until when, and what is still to follow it.
-        self._confirm_by_ms: "int | None" = None
-        self._rest: "Selection | None" = None
-        # Whatever an earlier connection left open is void.
-        device.events.release()
-        device.unsolicited.end()
-        device.controls.deselect()
-        device.timekeeper.record(None)
+        self._confirm_by_ms: "int | None" = None  # while a response awaits its confirmation
+        self._read_indications = 0  # every fragment that answers a READ has them
+        device.reconnect()
 
     def receive(self, fragment: bytes, broadcast: int, now_ms: int, utc_ms: int) -> bytes:
         """The fragment to answer with, if any. `broadcast` is the broadcast address used, or 0."""
@@ -112,16 +107,15 @@ class Outstation:
     def _end_wait(self) -> None:
         if self._confirm_by_ms is not None and not self._device.unsolicited.fragment:
             self._device.events.release()
-        self._confirm_by_ms = self._rest = None
+        self._confirm_by_ms = None
 
     def _answer(self, request: bytes, now_ms: int, utc_ms: int) -> bytes:
         self._last_request, self._last_response = request, b""
         control = codes.FIRST | request[0] & codes.SEQUENCE_MASK
         try:
             if request[1] == codes.READ:
-                return self._answer_read(
-                    control, self._device.read(request, utc_ms), now_ms, utc_ms
-                )
+                self._read_indications = self._device.read(request, utc_ms)
+                return self._answer_read(control, now_ms, utc_ms)
             indications, objects = self._execute(request, now_ms, utc_ms)
         except RequestError as error:
             indications, objects = self._refuse(error), b""
@@ -132,7 +126,7 @@ class Outstation:
     def _execute(self, request: bytes, now_ms: int, utc_ms: int) -> "tuple[int, bytes]":
         answer = self._device.execute(request, now_ms, utc_ms)
         unsolicited = self._device.unsolicited
-        if request[1] in (codes.DISABLE_UNSOLICITED, codes.COLD_RESTART, codes.WARM_RESTART):
+        if request[1] in _ENDING_UNSOLICITED:
             unsolicited.end()
             self._device.events.release()
         elif request[1] == codes.ENABLE_UNSOLICITED and not unsolicited.fragment:
@@ -141,8 +135,7 @@ class Outstation:
 
     def _refuse(self, error: RequestError) -> int:
         self._device.controls.deselect()
-        self._status.error("requests_refused", error.args[1])
-        return int(error.args[0])
+        return self._device.refuse(error)
 
     def _take_broadcast(self, request: bytes, address: int, now_ms: int, utc_ms: int) -> None:
         self._status.count("broadcasts")
@@ -156,15 +149,14 @@ class Outstation:
         except RequestError as error:
             self._refuse(error)
 
-    def _answer_read(self, control: int, selection: "Selection", now_ms: int, utc_ms: int) -> bytes:
-        writer = Writer(self._fragment_bytes)
-        finished = selection.write(writer, utc_ms)
-        self._rest = None if finished else selection
+    def _answer_read(self, control: int, now_ms: int, utc_ms: int) -> bytes:
+        self._writer.begin()
+        finished = self._device.selection.write(self._writer, utc_ms)
         if finished:
             control |= codes.FINAL
         if not finished or self._device.events.in_flight():
             control |= codes.CONFIRM_WANTED
-        return self._respond(control, selection.indications, writer.body, now_ms, utc_ms)
+        return self._respond(control, self._read_indications, self._writer.body, now_ms, utc_ms)
 
     def _answer_deferred_read(self, now_ms: int, utc_ms: int) -> bytes:
         request, self._deferred_read = self._deferred_read, b""
@@ -187,15 +179,14 @@ class Outstation:
 
     def _report_unsolicited(self, now_ms: int, utc_ms: int) -> bytes:
         unsolicited = self._device.unsolicited
-        writer = Writer(self._fragment_bytes)
+        self._writer.begin()
         if not unsolicited.must_announce:
-            selection = self._device.new_selection()
-            selection.add_classes(unsolicited.enabled_classes)
-            selection.write(writer, utc_ms)
+            self._device.selection.begin(unsolicited.enabled_classes)
+            self._device.selection.write(self._writer, utc_ms)
         indications = self._device.indications(now_ms, utc_ms)
         control = unsolicited.next_control()
         header = struct.pack("<BBH", control, codes.UNSOLICITED_RESPONSE, indications)
-        unsolicited.begin(header + writer.body, now_ms)
+        unsolicited.begin(header + self._writer.body, now_ms)
         self._status.count("unsolicited")
         return unsolicited.fragment
 
@@ -208,10 +199,10 @@ class Outstation:
             return self._answer_deferred_read(now_ms, utc_ms)
         if self._confirm_by_ms is None or sequence != self._last_response[0] & codes.SEQUENCE_MASK:
             return b""
-        rest, self._rest, self._confirm_by_ms = self._rest, None, None
+        self._confirm_by_ms = None
         self._unreported_broadcast = 0
         if not self._device.unsolicited.fragment:  # or else the events in flight are that one's
             self._device.events.confirm()
-        if rest is None:
+        if self._last_response[0] & codes.FINAL:
             return b""
-        return self._answer_read((sequence + 1) & codes.SEQUENCE_MASK, rest, now_ms, utc_ms)
+        return self._answer_read((sequence + 1) & codes.SEQUENCE_MASK, now_ms, utc_ms)

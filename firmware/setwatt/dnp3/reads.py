@@ -1,7 +1,7 @@
 """What a READ or an unsolicited response selects, written out one fragment at a time."""
 
 from setwatt.dnp3 import codes
-from setwatt.dnp3.events import Event, EventBuffer
+from setwatt.dnp3.events import EVENT_GROUPS, Event, EventBuffer
 from setwatt.dnp3.objects import NUMBERS
 from setwatt.dnp3.points import STATIC_GROUPS, Point, Points
 from setwatt.dnp3.request import Header
@@ -11,8 +11,6 @@ from setwatt.dnp3.writer import Writer
 MAX_EVENTS_PER_FRAGMENT = 40
 
 _NO_LIMIT = 0xFFFF
-# Level 2 masters may ask for these. We have none, which is no error.
-_COUNTER_GROUPS = (codes.COUNTER, codes.FROZEN_COUNTER, codes.COUNTER_EVENT)
 
 
 class _EventFilter:
@@ -26,57 +24,66 @@ class _EventFilter:
 
 
 class Selection:
-    """Events go first, oldest first, so that the master ends with the present values."""
+    """Events go first, oldest first, so that the master ends with the present values.
+
+    One serves for every response in turn, since only one is ever under way.
+    """
 
     def __init__(self, points: Points, events: EventBuffer, variations: "dict[int, int]") -> None:
-        self.indications = 0
         self._points = points
         self._events = events
         self._default_variations = variations
-        # A later event would be newer than the static values that follow it.
-        self._end_serial = events.next_serial
         self._filters: "list[_EventFilter]" = []
         self._statics: "list[tuple[list[Point], int, bool]]" = []
+        self.begin()
+
+    def begin(self, class_bits: int = 0) -> None:
+        """Select afresh, beginning with every event of these classes."""
+        self._class_bits = class_bits
+        # A later event would be newer than the static values that follow it.
+        self._end_serial = self._events.next_serial
+        self._filters.clear()
+        self._statics.clear()
         self._statics_written = 0
         self._wants_time = False
 
-    def add_classes(self, class_bits: int, limit: int = _NO_LIMIT) -> None:
-        self._filters.append(_EventFilter(0, class_bits, 0, limit))
-
     def add(self, header: Header) -> None:
-        """Raises RequestError."""
+        """Raises RequestError, once it has selected what it can."""
         group, variation = header.group, header.variation
-        if group == codes.CLASS and variation == 1:
-            if header.qualifier != codes.ALL:
-                raise header.malformed()
-            for group in STATIC_GROUPS:
-                self._statics.append((self._points.in_group[group], 0, False))
-        elif group == codes.CLASS and 2 <= variation <= 4:
-            self.add_classes(1 << (variation - 1), _event_limit(header))
-        elif group in NUMBERS and variation <= len(NUMBERS[group]):
-            if group in STATIC_GROUPS:
-                self._statics.append((self._named_points(header), variation, header.indexed))
-            else:
-                self._filters.append(_EventFilter(group, 0, variation, _event_limit(header)))
+        if group == codes.CLASS and 1 <= variation <= 4:
+            self._add_class(header)
         elif group == codes.TIME and variation == 1:
             self._wants_time = True
-        elif group not in _COUNTER_GROUPS:
+        elif group not in NUMBERS or (variation and variation not in NUMBERS[group]):
             raise header.unknown()
-
-    def _named_points(self, header: Header) -> "list[Point]":
-        """Those that exist are answered; any that do not raise the parameter error."""
-        points, indices = self._points.in_group[header.group], header.indices
-        if indices is None:
-            return points
-        if header.indexed:
-            by_index = self._points.by_index[header.group]
-            points = [by_index[index] for index in indices if index in by_index]
+        elif group in STATIC_GROUPS:
+            self._add_named(header)
         else:
-            first, last = indices[0], indices[-1]
-            points = [point for point in points if first <= point.index <= last]
-        if len(points) < len(indices):
-            self.indications = codes.PARAMETER_ERROR
-        return points
+            self._filters.append(_EventFilter(group, 0, variation, _event_limit(header)))
+
+    def _add_class(self, header: Header) -> None:
+        bit = 1 << (header.variation - 1)
+        if header.variation > 1 and header.indices is None:
+            self._class_bits |= bit
+        elif header.variation > 1:
+            self._filters.append(_EventFilter(0, bit, 0, _event_limit(header)))
+        elif header.indices is None:
+            self._add_statics(self._points.all, 0, False)
+        else:
+            raise header.malformed()
+
+    def _add_named(self, header: Header) -> None:
+        points, indices = self._points.in_group[header.group], header.indices
+        if indices is not None:
+            points = _among(indices, header.indexed, points, self._points.by_index[header.group])
+        self._add_statics(points, header.variation, header.indexed)
+        if indices is not None and len(points) < len(indices):
+            raise header.malformed("names an index that no point has")
+
+    def _add_statics(self, points: "list[Point]", variation: int, indexed: bool) -> None:
+        for point in points:
+            self._points.show(point)
+        self._statics.append((points, variation, indexed))
 
     def write(self, writer: Writer, utc_ms: int) -> bool:
         """Write on from where the last fragment ended. True if nothing is left."""
@@ -87,25 +94,28 @@ class Selection:
 
     def _write_events(self, writer: Writer) -> bool:
         room = MAX_EVENTS_PER_FRAGMENT
-        for group in (codes.BINARY_EVENT, codes.ANALOG_EVENT) if self._filters else ():
+        for group in EVENT_GROUPS if self._filters or self._class_bits else ():
             for event in self._events.queues[group]:
-                wanted = event.serial < self._end_serial and self._filter_for(group, event)
+                wanted = self._filter_for(group, event)
                 if not wanted:
                     continue
                 if writer.is_full() or not room:
                     return False
                 room -= 1
                 writer.add_event(event, group, wanted.variation or self._default_variations[group])
-                wanted.remaining -= 1
+                if wanted is not _ANY:
+                    wanted.remaining -= 1
                 self._events.mark_sent(event)
         return True
 
     def _filter_for(self, group: int, event: Event) -> "_EventFilter | None":
+        if self._events.is_since(event, self._end_serial):
+            return None
         for each in self._filters:
             matches = each.group == group or each.class_bits >> event.point.event_class & 1
             if matches and each.remaining:
                 return each
-        return None
+        return _ANY if self._class_bits >> event.point.event_class & 1 else None
 
     def _write_statics(self, writer: Writer) -> bool:
         while self._statics:
@@ -118,9 +128,22 @@ class Selection:
                     point, variation or self._default_variations[point.group], indexed
                 )
                 self._statics_written += 1
+                if point.group == codes.COUNTER:  # the next count can be compared with this one
+                    point.flags &= ~(point.shown_flags & codes.DISCONTINUITY)
             del self._statics[0]
             self._statics_written = 0
         return True
+
+
+_ANY = _EventFilter(0, 0, 0, _NO_LIMIT)
+
+
+def _among(
+    indices: "range | list[int]", listed: bool, points: "list[Point]", by_index: "dict[int, Point]"
+) -> "list[Point]":
+    if listed:
+        return [by_index[index] for index in indices if index in by_index]
+    return [point for point in points if indices[0] <= point.index <= indices[-1]]
 
 
 def _event_limit(header: Header) -> int:

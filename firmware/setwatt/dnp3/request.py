@@ -4,11 +4,10 @@ from setwatt.dnp3 import codes
 
 MAX_HEADERS = 64
 
-# For each qualifier: the bytes in one of its numbers, and how many numbers follow it.
+# For each qualifier but ALL: the bytes in one of its numbers, and how many numbers follow it.
 _QUALIFIERS = {
     codes.RANGE_8: (1, 2),
     codes.RANGE_16: (2, 2),
-    codes.ALL: (0, 0),
     codes.COUNT_8: (1, 1),
     codes.COUNT_16: (2, 1),
     codes.INDEXED_8: (1, 1),
@@ -17,14 +16,14 @@ _QUALIFIERS = {
 # The objects that a master may send with a value, by group and variation. Indications are packed
 # bits, but only one may be written, which takes a byte.
 _OBJECT_BYTES = {
-    (codes.BINARY_COMMAND, 1): 11,
-    (codes.ANALOG_COMMAND, 1): 5,
-    (codes.ANALOG_COMMAND, 2): 3,
-    (codes.ANALOG_COMMAND, 3): 5,
-    (codes.ANALOG_COMMAND, 4): 9,
-    (codes.TIME, 1): 6,
-    (codes.TIME, 3): 6,
-    (codes.INDICATIONS, 1): 1,
+    codes.BINARY_COMMAND << 8 | 1: 11,
+    codes.ANALOG_COMMAND << 8 | 1: 5,
+    codes.ANALOG_COMMAND << 8 | 2: 3,
+    codes.ANALOG_COMMAND << 8 | 3: 5,
+    codes.ANALOG_COMMAND << 8 | 4: 9,
+    codes.TIME << 8 | 1: 6,
+    codes.TIME << 8 | 3: 6,
+    codes.INDICATIONS << 8 | 1: 1,
 }
 
 
@@ -38,14 +37,22 @@ class Header:
     The value for `indices[n]` is the `object_bytes` bytes at `offsets[n]` in the request.
     """
 
+    # A header that has none of its own costs a board less.
+    indices: "range | list[int] | None" = None
+    offsets = range(0)
+
     def __init__(self, group: int, variation: int, qualifier: int) -> None:
         self.group = group
         self.variation = variation
         self.qualifier = qualifier
-        self.indexed = qualifier >= codes.INDEXED_8
-        self.indices: "range | list[int] | None" = None
-        self.offsets = range(0)
-        self.object_bytes = 0
+
+    @property
+    def indexed(self) -> bool:
+        return self.qualifier >= codes.INDEXED_8
+
+    @property
+    def object_bytes(self) -> int:
+        return _OBJECT_BYTES.get(self.group << 8 | self.variation, 0)
 
     def unknown(self) -> RequestError:
         reason = "g%dv%d is not supported in this request" % (self.group, self.variation)
@@ -58,7 +65,8 @@ class Header:
 
 def parse_headers(request: bytes) -> "list[Header]":
     """Raises RequestError."""
-    has_values = codes.WRITE <= request[1] <= codes.DIRECT_OPERATE_NO_ACK
+    if len(request) == 2:
+        raise RequestError(codes.PARAMETER_ERROR, "function %d names no object" % request[1])
     headers: "list[Header]" = []
     offset = 2
     while offset < len(request):
@@ -67,13 +75,17 @@ def parse_headers(request: bytes) -> "list[Header]":
         if offset + 3 > len(request):
             raise RequestError(codes.PARAMETER_ERROR, "an object header is cut short")
         header = Header(request[offset], request[offset + 1], request[offset + 2])
-        if has_values:
-            header.object_bytes = _OBJECT_BYTES.get((header.group, header.variation), 0)
-            if not header.object_bytes:
-                raise header.unknown()
-        offset = _parse_objects(header, request, offset + 3)
         headers.append(header)
+        offset += 3
+        if _has_values(request) and not header.object_bytes:
+            raise header.unknown()
+        if header.qualifier != codes.ALL:
+            offset = _parse_objects(header, request, offset)
     return headers
+
+
+def _has_values(request: bytes) -> bool:
+    return codes.WRITE <= request[1] <= codes.DIRECT_OPERATE_NO_ACK
 
 
 def _parse_objects(header: Header, request: bytes, offset: int) -> int:
@@ -81,28 +93,32 @@ def _parse_objects(header: Header, request: bytes, offset: int) -> int:
     if header.qualifier not in _QUALIFIERS:
         raise header.malformed()
     width, numbers = _QUALIFIERS[header.qualifier]
-    if not numbers:
-        return offset
     start = offset + width * numbers
     if start > len(request):
         raise header.malformed("is cut short")
-    last = int.from_bytes(request[start - width : start], "little")
-    if numbers == 2:
-        indices = range(int.from_bytes(request[offset : offset + width], "little"), last + 1)
-    else:
-        indices = range(last)
-    if not len(indices):
+    first = _number(request, offset, width) if numbers == 2 else 0
+    count = _number(request, start - width, width) + numbers - 1 - first
+    if count <= 0:
         raise header.malformed()
     prefix = width if header.indexed else 0
-    stride = prefix + header.object_bytes
-    end = start + stride * len(indices)
+    stride = prefix + (header.object_bytes if _has_values(request) else 0)
+    end = start + stride * count
     if end > len(request):
         raise header.malformed("is cut short")
-    header.indices = indices
     if stride:
         header.offsets = range(start + prefix, end + prefix, stride)
-    if prefix:
-        header.indices = [
-            int.from_bytes(request[at - prefix : at], "little") for at in header.offsets
-        ]
+    header.indices = (
+        _prefixes(request, header.offsets, width) if prefix else range(first, first + count)
+    )
     return end
+
+
+def _prefixes(request: bytes, offsets: range, width: int) -> "list[int]":
+    indices = []
+    for offset in offsets:
+        indices.append(_number(request, offset - width, width))
+    return indices
+
+
+def _number(request: bytes, offset: int, width: int) -> int:
+    return request[offset] | request[offset + 1] << 8 if width == 2 else request[offset]

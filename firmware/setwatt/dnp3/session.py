@@ -26,6 +26,8 @@ class Session:
         self.up = False
         # Set when a keep-alive goes unanswered. A socket is then of no more use.
         self.timed_out = False
+        # What has been heard in place of the master, with what to check.
+        self.complaint = ""
         self._keepalive_ms = settings["keepalive_ms"]
         self._silence_ms = self._keepalive_ms or _SILENCE_MS
         self._reply_timeout_ms = settings["confirm_timeout_ms"]
@@ -51,7 +53,7 @@ class Session:
                 self._note_stranger(frame)
         if self._reader.damaged_frames:
             self._status.count("damaged_frames", self._reader.damaged_frames)
-            self._status.last_error = "a frame failed its CRC; check baud, parity and wiring"
+            self._complain("a frame failed its CRC; check baud, parity and wiring")
             self._reader.damaged_frames = 0
         return answer
 
@@ -75,6 +77,7 @@ class Session:
 
     def _receive_frame(self, frame: "Frame", now_ms: int, utc_ms: int) -> bytes:
         self.up, self.timed_out, self._keepalive_sent = True, False, False
+        self.complaint = ""
         self._silence_ends_ms = now_ms + self._silence_ms
         reply, segment = self._link.receive(frame)
         if not segment:
@@ -93,10 +96,18 @@ class Session:
         control, destination, source, _ = frame
         self._status.count("frames_for_others")
         if control & FROM_MASTER and not self.up:
-            self._status.last_error = (
+            self._complain(
                 "master %d called address %d, but the site file has master = %d and address = %d"
                 % (source, destination, self._link.master, self._link.address)
             )
 
+    def _complain(self, words: str) -> None:
+        self._status.last_error = words
+        if not self.up:
+            self.complaint = words
+
     def _frames(self, fragment: bytes) -> bytes:
-        return b"".join([self._link.data_frame(each) for each in self._transport.split(fragment)])
+        output = b""
+        for segment in self._transport.split(fragment) if fragment else ():
+            output += self._link.data_frame(segment)
+        return output

@@ -30,8 +30,7 @@ class Timekeeper:
         self._rule = rule
         self._set_utc = set_utc
         self._set_at_ms: "int | None" = None
-        self._set_to_ms = 0
-        self._recorded_at_ms: "int | None" = None
+        self._set_to = 0  # UTC in ms
 
     def needs_time(self, now_ms: int, utc_ms: int) -> bool:
         is_due = self._set_at_ms is None or now_ms - self._set_at_ms >= _ASK_EVERY_MS
@@ -45,23 +44,14 @@ class Timekeeper:
         if self._set_at_ms is None:
             return False
         # If NTP has since come up and disagreed, the two must not pull the clock to and fro.
-        return abs(utc_ms - self._set_to_ms - (now_ms - self._set_at_ms)) <= _AGREEMENT_MS
+        return abs(utc_ms - self._set_to - (now_ms - self._set_at_ms)) <= _AGREEMENT_MS
 
-    def record(self, now_ms: "int | None") -> None:
-        """Note when RECORD_CURRENT_TIME arrived, or forget it."""
-        self._recorded_at_ms = now_ms
-
-    def write(self, variation: int, master_ms: int, now_ms: int, utc_ms: int) -> None:
-        """Take g50v1, the time now, or g50v3, the time last recorded. Raises RequestError."""
-        if variation == 3:
-            if self._recorded_at_ms is None:
-                raise _refusal("g50v3 came without RECORD_CURRENT_TIME")
-            master_ms += now_ms - self._recorded_at_ms
-        self._recorded_at_ms = None
+    def write(self, master_ms: int, now_ms: int, utc_ms: int, leads: bool) -> None:
+        """Of two masters, only the one that `leads` keeps the clock. Raises RequestError."""
         if not is_plausible(master_ms):
             raise _refusal("the master's time is not between 2025 and 2100")
-        if self._master_keeps_clock(now_ms, utc_ms):
-            self._set_at_ms, self._set_to_ms = now_ms, master_ms
+        if leads and self._master_keeps_clock(now_ms, utc_ms):
+            self._set_at_ms, self._set_to = now_ms, master_ms
             self._set_utc(master_ms)
         elif abs(master_ms - utc_ms) > _AGREEMENT_MS:
             raise _refusal(

@@ -4,7 +4,7 @@ import struct
 
 from setwatt.dnp3 import codes, link
 from setwatt.dnp3.frames import FrameReader
-from setwatt.dnp3.objects import NUMBERS, WITH_TIME
+from setwatt.dnp3.objects import FLAGLESS, NUMBERS, WITH_TIME
 from setwatt.dnp3.transport import Transport
 
 TYPE_CHECKING = False
@@ -30,6 +30,8 @@ _FUNCTIONS = {
     codes.OPERATE: "OPERATE",
     codes.DIRECT_OPERATE: "DIRECT_OPERATE",
     codes.DIRECT_OPERATE_NO_ACK: "DIRECT_OPERATE_NO_ACK",
+    codes.FREEZE: "FREEZE",
+    codes.FREEZE_CLEAR: "FREEZE_CLEAR",
     codes.COLD_RESTART: "COLD_RESTART",
     codes.WARM_RESTART: "WARM_RESTART",
     codes.ENABLE_UNSOLICITED: "ENABLE_UNSOLICITED",
@@ -52,11 +54,13 @@ _STATUSES = {
     codes.TOO_MANY_OPERATIONS: "too-many",
     codes.NOT_AUTHORIZED: "not-authorized",
     codes.OUT_OF_RANGE: "out-of-range",
+    codes.BLOCKED_OTHER_MASTER: "other-master",
 }
 _FLAGS = (
     (codes.RESTART, "restart"),
     (codes.COMMUNICATION_LOST, "comm-lost"),
     (codes.OVER_RANGE, "over-range"),
+    (codes.DISCONTINUITY, "discontinuity"),
 )
 _CONTROL_CODES = {1: "pulse-on", 3: "latch-on", 4: "latch-off", 0x41: "close", 0x81: "trip"}
 _FLOAT_FORMATS = {"<I": "<f", "<Q": "<d"}
@@ -179,9 +183,13 @@ def _value(group: int, variation: int, cursor: _Cursor) -> str:
 
 def _point_value(group: int, variation: int, cursor: _Cursor) -> str:
     kind = _kind(group, variation)
-    flagless = group == codes.ANALOG_INPUT and variation in (3, 4)
+    is_count = codes.COUNTER <= group <= codes.FROZEN_EVENT
+    flagless = variation in FLAGLESS.get(group, ())
     flags = codes.ONLINE if flagless else cursor.number(1)
-    value = _number(kind, cursor) if kind else str(flags >> 7)
+    if is_count:
+        value = str(cursor.number(struct.calcsize(kind)))
+    else:
+        value = _number(kind, cursor) if kind else str(flags >> 7)
     if variation in WITH_TIME.get(group, ()):
         cursor.take(6)
     elif (group, variation) == (codes.BINARY_EVENT, 3):
@@ -193,9 +201,9 @@ def _point_value(group: int, variation: int, cursor: _Cursor) -> str:
 
 
 def _kind(group: int, variation: int) -> str:
-    if not 1 <= variation <= len(NUMBERS.get(group, ())):
+    if variation not in NUMBERS.get(group, ()):
         raise ValueError
-    return NUMBERS[group][variation - 1]
+    return NUMBERS[group][variation]
 
 
 def _number(kind: str, cursor: _Cursor) -> str:

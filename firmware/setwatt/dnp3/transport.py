@@ -21,14 +21,18 @@ class Transport:
 
     def split(self, fragment: bytes) -> "list[bytes]":
         segments = []
-        for start in range(0, len(fragment), _SEGMENT_DATA_BYTES):
-            end = start + _SEGMENT_DATA_BYTES
-            header = self._send_sequence | (0 if start else _FIRST)
-            if end >= len(fragment):
-                header |= _FINAL
-            segments.append(bytes((header,)) + fragment[start:end])
-            self._send_sequence = (self._send_sequence + 1) & _SEQUENCE_MASK
+        header = _FIRST
+        while len(fragment) > _SEGMENT_DATA_BYTES:
+            segments.append(self._segment(header, fragment[:_SEGMENT_DATA_BYTES]))
+            header, fragment = 0, fragment[_SEGMENT_DATA_BYTES:]
+        if fragment:
+            segments.append(self._segment(header | _FINAL, fragment))
         return segments
+
+    def _segment(self, header: int, data: bytes) -> bytes:
+        header |= self._send_sequence
+        self._send_sequence = (self._send_sequence + 1) & _SEQUENCE_MASK
+        return header.to_bytes(1, "big") + data
 
     def join(self, segment: bytes, destination: int) -> bytes:
         """The fragment that this segment completes; empty if there is none yet."""
@@ -42,7 +46,7 @@ class Transport:
             self.dropped_segments += 1
             self._fragment = self._last_segment = b""
             return b""
-        fragment = self._fragment + segment[1:]
+        fragment = self._fragment + segment[1:] if self._fragment else segment[1:]
         if header & _FINAL:
             self._fragment = self._last_segment = b""
             return fragment

@@ -1,81 +1,123 @@
-"""Fills one response fragment with objects, starting a new header wherever one is needed."""
+"""Fills one response fragment with objects, starting a new header wherever one is needed.
 
-import struct
+Bytes are appended one at a time, which on a board leaves no garbage.
+"""
 
 from setwatt.dnp3 import codes
 from setwatt.dnp3.events import Event
-from setwatt.dnp3.objects import WITH_TIME, encode_time, encode_value, single_object
+from setwatt.dnp3.objects import FLAGLESS, NUMBER_BYTES, NUMBERS, WITH_TIME, held_within, to_number
 from setwatt.dnp3.points import Point
 from setwatt.dnp3.timekeeping import is_plausible
 
 # The most that one more object can take: a common time, a header, an index and a g32v8.
 _RESERVE_BYTES = 24
 _MAX_RELATIVE_MS = 0xFFFF
+_TIME_MASK = (1 << 48) - 1
 
 
 class Writer:
     def __init__(self, fragment_bytes: int) -> None:
-        self.body = bytearray()
         self._limit = fragment_bytes - codes.RESPONSE_HEADER_BYTES - _RESERVE_BYTES
-        self._header = (0, 0, 0)
         self._objects = 0  # under the open header
         self._last_index = 0
         self._closing_at = 0  # where the open header keeps its count or its last index
-        self._common_time_ms: "int | None" = None
+        self._number = 0  # of the object being written
+        self.begin()
+
+    def begin(self) -> None:
+        self.body = bytearray()
+        self._header = 0  # the open header's three bytes
+        self._common_time: "int | None" = None
 
     def is_full(self) -> bool:
         return len(self.body) > self._limit
 
     def add_static(self, point: Point, variation: int, indexed: bool) -> None:
         """A variation without flags promises a sound value; any other goes out with its flags."""
-        group = point.group
-        value, flags = point.frozen
-        if variation == 1 and group < codes.ANALOG_INPUT:
-            if flags == codes.ONLINE:
-                self._add_bit(point, value)
+        kind = NUMBERS[point.group][variation]
+        flags = self._convert(point, kind, point.shown_value, point.shown_flags)
+        if variation == 1 and not kind:
+            if flags & ~codes.STATE == codes.ONLINE:
+                self._add_bit(point)
                 return
             variation = 2
-        data = encode_value(group, variation, point.scaling, value, flags)
-        if group == codes.ANALOG_INPUT and variation in (3, 4):
-            if data[0] == codes.ONLINE:
-                data = data[1:]
-            else:
-                variation -= 2
-        self._add(group, variation, point.index, indexed, data)
+        elif flags != codes.ONLINE and variation in FLAGLESS.get(point.group, ()):
+            variation = 2 - variation % 2
+        self._open(point.group << 8 | variation, point.index, indexed)
+        if variation not in FLAGLESS.get(point.group, ()):
+            self.body.append(flags)
+        self._append(self._number, NUMBER_BYTES[kind])
+        if variation in WITH_TIME.get(point.group, ()):
+            self._append_time(point.shown_time)
 
     def add_event(self, event: Event, group: int, variation: int) -> None:
-        data = encode_value(group, variation, event.point.scaling, event.value, event.flags)
+        kind = NUMBERS[group][variation]
+        if variation == 3 and not kind:
+            self._add_common_time(event.time_ms)
+        self._open(group << 8 | variation, event.point.index, True)
+        self._add_flagged(event, kind)
         if variation in WITH_TIME[group]:
-            data += encode_time(event.time_ms)
-        elif group == codes.BINARY_EVENT and variation == 3:
-            data += struct.pack("<H", self._relative_ms(event.time_ms))
-        self._add(group, variation, event.point.index, True, data)
-
-    def _relative_ms(self, time_ms: int) -> int:
-        common_ms = self._common_time_ms
-        if common_ms is None or not 0 <= time_ms - common_ms <= _MAX_RELATIVE_MS:
-            common_ms = self._common_time_ms = time_ms
-            self.add_time(codes.COMMON_TIME, 1 if is_plausible(time_ms) else 2, time_ms)
-        return time_ms - common_ms
+            self._append_time(event.time_ms)
+        elif variation == 3 and self._common_time is not None:
+            self._append(event.time_ms - self._common_time, 2)
 
     def add_time(self, group: int, variation: int, utc_ms: int) -> None:
-        self.body += single_object(group, variation, encode_time(utc_ms))
-        self._header = (0, 0, 0)
+        self.body += bytes((group, variation, codes.COUNT_8, 1))
+        self._append_time(utc_ms)
+        self._header = 0
 
-    def _add_bit(self, point: Point, value: int) -> None:
-        self._add(point.group, 1, point.index, False, b"")
+    def _add_flagged(self, event: Event, kind: str) -> None:
+        self.body.append(self._convert(event.point, kind, event.value, event.flags))
+        self._append(self._number, NUMBER_BYTES[kind])
+
+    def _convert(self, point: Point, kind: str, value: int, flags: int) -> int:
+        """Set `_number`, and return its flags. An analog is held at its limit; a count wraps."""
+        if not kind:
+            return flags | codes.STATE if value else flags
+        if point.group < codes.ANALOG_INPUT:
+            self._number = value
+            return flags
+        value = to_number(kind, point.scaling, value)
+        self._number = held_within(kind, value)
+        return flags if self._number == value else flags | codes.OVER_RANGE
+
+    def _add_common_time(self, time_ms: int) -> None:
+        common_ms = self._common_time
+        if common_ms is None or not 0 <= time_ms - common_ms <= _MAX_RELATIVE_MS:
+            self._common_time = time_ms
+            self.add_time(codes.COMMON_TIME, 1 if is_plausible(time_ms) else 2, time_ms)
+
+    def _add_bit(self, point: Point) -> None:
+        self._open(point.group << 8 | 1, point.index, False)
         position = (self._objects - 1) % 8
         if not position:
             self.body.append(0)
-        if value:
+        if point.shown_value:
             self.body[-1] |= 1 << position
 
-    def _add(self, group: int, variation: int, index: int, indexed: bool, data: bytes) -> None:
-        header = (group, variation, codes.INDEXED_16 if indexed else codes.RANGE_16)
+    def _open(self, group_and_variation: int, index: int, indexed: bool) -> None:
+        """Count one more object under the open header, or under a new one."""
+        header = group_and_variation << 8 | (codes.INDEXED_16 if indexed else codes.RANGE_16)
         if header != self._header or not (indexed or index == self._last_index + 1):
-            self.body += bytes(header) + (b"\0\0" if indexed else struct.pack("<HH", index, 0))
-            self._header, self._objects, self._closing_at = header, 0, len(self.body) - 2
+            self._header, self._objects = header, 0
+            self.body.append(header >> 16)
+            self.body.append(header >> 8 & 0xFF)
+            self.body.append(header & 0xFF)
+            self._append(index, 2 if indexed else 4)
+            self._closing_at = len(self.body) - 2
         self._objects += 1
         self._last_index = index
-        struct.pack_into("<H", self.body, self._closing_at, self._objects if indexed else index)
-        self.body += struct.pack("<H", index) + data if indexed else data
+        closing = self._objects if indexed else index
+        self.body[self._closing_at] = closing & 0xFF
+        self.body[self._closing_at + 1] = closing >> 8
+        if indexed:
+            self._append(index, 2)
+
+    def _append(self, number: int, size: int) -> None:
+        while size:
+            self.body.append(number & 0xFF)
+            number >>= 8
+            size -= 1
+
+    def _append_time(self, utc_ms: int) -> None:
+        self.body += (utc_ms & _TIME_MASK).to_bytes(6, "little")

@@ -8,6 +8,7 @@ Only `read` may run beside the task that writes.
 
 from setwatt.platform import files, runtime
 from setwatt.spool import frames
+from setwatt.spool.kept import Kept
 from setwatt.spool.ledger import MAX_CHAINS, Ledger
 from setwatt.spool.reports import Reports
 from setwatt.spool.segments import Segments, Stored
@@ -40,6 +41,7 @@ class Spool:
         )
         self.ledger = Ledger()
         self.recorded = Spans([])
+        self.kept = Kept()
         self.reports = Reports(self.ledger, journal)
         # False if the folder could not be read at start: nothing in it is then written or removed.
         self.usable = True
@@ -102,6 +104,8 @@ class Spool:
         checkpoint["key"] = key.to_bytes(32, "big")
         checkpoint["recorded"] = self.recorded.spans
         checkpoint["tail_bytes"] = self.segments.tail_bytes
+        if self.kept.values:
+            checkpoint["kept"] = self.kept.values
         return frames.encode(["checkpoint", VERSION, checkpoint])
 
     def fail(self, reason: str) -> None:

@@ -26,18 +26,22 @@ class _Head:
     def __init__(self, path: str) -> None:
         self.checkpoint: "dict[str, Any] | None" = None
         self.open_batch = OpenBatch()
+        self.kept: "dict[str, Any]" = {}
         self.exists = files.exists(path)
         self.torn = False  # it ends in bytes that are no frame
         self.damaged = False  # it has such bytes before its end
         for item in _items(path) if self.exists else ():
             self.damaged = self.damaged or (self.torn and item is not None)
             self.torn = item is None
-            if item and item[0] != "checkpoint":
+            if item and item[0] == "kept":
+                self.kept[item[1]] = item[2]
+            elif item and item[0] != "checkpoint":
                 self.open_batch.add(item, 1)
             elif item and item[1] != VERSION:
                 raise ValueError("it has format version %s, from a later setwatt" % item[1])
             elif item:
                 self.checkpoint = item[2]
+                self.kept = item[2].get("kept", {})
 
 
 def recover(spool: "Spool", journal: "Journal") -> "tuple[OpenBatch, int | None]":
@@ -57,6 +61,7 @@ def recover(spool: "Spool", journal: "Journal") -> "tuple[OpenBatch, int | None]
             % (spool.folder, checkpoint["gateway"], spool.gateway_id)
         )
     _adopt(spool, checkpoint, head.open_batch)
+    spool.kept.recovered = head.kept
     if not (head.exists or checkpoint):
         spool.start_chain("the spool is new")
     elif not head.checkpoint:

@@ -38,6 +38,7 @@ class Telemetry:
         self.secret = read_secret(key_path(settings, ".secret"))
         # Called when there is something new to send, or room to send it.
         self.on_batch: "Callable[[], None]" = lambda: None
+        self.on_record: "list[Callable[[str, Record], None]]" = []
         self.resend_from: "int | None" = None
 
         self._clock = clock
@@ -51,6 +52,7 @@ class Telemetry:
         self._recovered: "OpenBatch | None" = recovered
         self._ledger = self._spool.ledger
         self.recorded = self._spool.recorded
+        self.kept = self._spool.kept
         sealer = Sealer(settings, key_in_use or key_in_file, self._spool, clock, journal)
         self._writer = Writer(config, clock, self._spool, sealer)
         self._receipts = Receipts(self._spool, journal)
@@ -76,7 +78,17 @@ class Telemetry:
         self.recorded.add(record.time_s)
         entry = ["record", unit_id, record, figures]
         self._intake.add_record(entry + [further] if further else entry)
+        self.write_now()
+        for listener in self.on_record:
+            listener(unit_id, record)
+
+    def write_now(self) -> None:
         self._wakeup.wake()
+
+    def unsealed_records(self) -> "list[tuple[str, list[int]]]":
+        """Until the first `flush`: each record that the last run left open, with its unit's id."""
+        parts = self._recovered.parts if self._recovered else {}
+        return [(unit_id, fields) for unit_id in parts for fields in parts[unit_id].records]
 
     async def read_batch(self, sequence: int) -> "tuple[int, bytes] | None":
         """The first held batch at or after `sequence`, with its number."""

@@ -1,7 +1,7 @@
 """One generating unit, as the links and the console see it. It does no I/O of its own."""
 
 from setwatt.control import Controller, standing
-from setwatt.control.states import MODE_UNAVAILABLE
+from setwatt.control.states import MODE_REGULATE, MODE_UNAVAILABLE
 from setwatt.journal import UnitJournal
 from setwatt.metrics import UnitMetrics
 from setwatt.unit.recorder import Recorder
@@ -104,8 +104,8 @@ class Unit:
         """The record that this reading completes, if any, and the figures that it closes."""
         if self.failed:
             return None, []  # the controller's setpoint may be out of date
-        readings = {"actual": self.value("actual"), "frequency": self.value("frequency")}
-        record = self.recorder.take_reading(time_s, self.controller, readings)
+        actual_kw, frequency_mhz = self.value("actual"), self.value("frequency")
+        record = self.recorder.take_reading(time_s, self.controller, actual_kw, frequency_mhz)
         try:
             return record, self.metrics.add(record) if record else []
         except Exception as error:
@@ -130,7 +130,9 @@ class Unit:
         if name == "score":
             return self.metrics.score_permille
         if name == "alarm":
-            return int(bool(self._gateway_journal.active_alarms(self.id)))
+            return int(self._gateway_journal.has_alarm(self.id))
+        if name == "regulation_delivered":
+            return self._regulation_kw()
         health = self.controller.health
         if name == "capability":
             return self._capability_kw()
@@ -145,6 +147,34 @@ class Unit:
             )
         value = self.measured.get(name)
         return value if value is not None and health.believes(name, value) else None
+
+    def doubts(self, name: str) -> bool:
+        """Of a value that is None: whether its device answers, but with nothing to be believed."""
+        name = name if name in self.measured else "actual"
+        for point in self.points:
+            if point.name == name and point.data and point.reading(point.data) is None:
+                return True
+        return self.measured[name] is not None
+
+    def takes_effect(self, name: str) -> bool:
+        """Whether an order of this name can get as far as the unit's controller."""
+        return not self.writes_fail() and (
+            self.value("actual") is not None or self.doubts("actual")
+        )
+
+    def _regulation_kw(self) -> "int | None":
+        """The output less the basepoint, for as long as the unit is asked to regulate."""
+        actual_kw, controller = self.value("actual"), self.controller
+        if actual_kw is None:
+            return None
+        if controller.unit_mode != MODE_REGULATE or not self.value("on_control"):
+            return 0
+        basepoint_kw = controller.basepoint_kw
+        return (
+            None
+            if basepoint_kw is None or controller.basepoint_assumed
+            else actual_kw - basepoint_kw
+        )
 
     def _capability_kw(self) -> "int | None":
         controller, health = self.controller, self.controller.health

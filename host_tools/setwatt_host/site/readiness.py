@@ -30,6 +30,8 @@ def check_files(site: Site) -> list[str]:
         for path in private
         if os.name == "posix" and path.stat().st_mode & 0o077
     ]
+    if site.dnp3:
+        warnings += site.dnp3.warnings([unit.served() for unit in site.units])
     if site.mqtt is None:
         warnings.append("There is no [mqtt] table, so telemetry stays in the spool.")
     return warnings

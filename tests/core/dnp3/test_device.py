@@ -139,3 +139,18 @@ def test_an_implausible_or_ambiguous_time_is_refused():
     for objects in (time_object(0), time_object(2**48 - 1), time_object(LATER_MS) * 2, "320106"):
         assert bench.ask(codes.WRITE, objects).errors == codes.PARAMETER_ERROR
     assert bench.utc_ms == START_UTC_MS
+
+
+def test_a_refused_time_does_not_keep_the_restart_indication_from_being_cleared():
+    bench = Bench()
+    response = bench.ask(codes.WRITE, time_object(LATER_MS) + octets(CLEAR_RESTART))
+    assert response.iin == codes.PARAMETER_ERROR and bench.utc_ms == START_UTC_MS
+
+
+def test_a_class_is_enabled_and_disabled_beside_one_that_cannot_be():
+    bench = Bench()
+    assert bench.ask(codes.ENABLE_UNSOLICITED, CLASS_0 + CLASS_2).errors == codes.OBJECT_UNKNOWN
+    bench.change(actual=1000)
+    assert bench.wait()
+    assert bench.ask(codes.DISABLE_UNSOLICITED, CLASS_0 + CLASS_2).errors == codes.OBJECT_UNKNOWN
+    assert bench.wait(60_000) is None

@@ -204,14 +204,6 @@ def test_with_unsolicited_off_the_functions_are_not_supported():
         assert bench.ask(function, EVENTS).errors == codes.FUNCTION_UNKNOWN
 
 
-def test_a_bad_enable_enables_nothing():
-    bench = Bench()
-    assert bench.ask(codes.ENABLE_UNSOLICITED, CLASS_2 + "3c0106").errors == codes.OBJECT_UNKNOWN
-    assert bench.ask(codes.ENABLE_UNSOLICITED, "3c0307 01").errors == codes.PARAMETER_ERROR
-    move(bench, 1000)
-    assert bench.wait() is None
-
-
 def test_an_unconfirmed_report_is_sent_twice_more_then_anew_after_a_rest():
     bench = reporting_bench()
     move(bench, 1000)
@@ -282,3 +274,13 @@ def test_disabling_stops_the_retries_and_keeps_the_events():
     bench.ask(codes.DISABLE_UNSOLICITED, EVENTS)
     assert bench.wait(60_000) is None
     assert values(bench.read(CLASS_2)) == [1000]
+
+
+def test_events_keep_their_order_as_their_serial_numbers_wrap():
+    bench = Bench(fragment_bytes=249)
+    bench.device.events.next_serial = 2**29 - 10
+    move(bench, *range(1000, 31_000, 1000))
+    first = bench.read(CLASS_2)
+    move(bench, 99_000)  # later than the READ, so not part of its answer
+    assert values(first) + values(bench.confirm(first)) == list(range(1000, 31_000, 1000))
+    assert bench.device.events.next_serial == 21

@@ -14,7 +14,7 @@ def setpoint_frames(bench, kw, copies=1):
 
 
 def test_the_crc_has_the_catalogued_check_value():
-    assert crc(b"123456789") == 0xEA82
+    assert crc(b"123456789", 0, 9) == 0xEA82
 
 
 def test_a_payload_of_any_length_is_read_back():

@@ -156,3 +156,45 @@ def test_a_wrong_or_late_confirm_or_a_new_request_brings_no_next_fragment():
     first = bench.read(CLASS_0)
     bench.ask(codes.DELAY_MEASURE, sequence=first.sequence)
     assert bench.confirm(first) is None
+
+
+def test_a_read_gets_all_that_we_have_beside_the_indication_for_what_we_lack():
+    bench = Bench()
+    analogs = bench.read("1e0006").objects
+    for other, error in (
+        ("170006", 0),
+        ("030006", codes.OBJECT_UNKNOWN),
+        ("1e0706", codes.OBJECT_UNKNOWN),
+        ("3c0107 01", codes.PARAMETER_ERROR),
+        ("030006 3c0200 0001", codes.OBJECT_UNKNOWN | codes.PARAMETER_ERROR),
+    ):
+        for objects in ("1e0006" + other, other + "1e0006"):
+            response = bench.read(objects)
+            assert (response.errors, response.objects) == (error, analogs), objects
+    assert "g60v2" in bench.status.last_error
+
+
+def test_a_reading_that_is_not_believed_is_offline_but_not_said_to_be_lost():
+    bench = Bench()
+    bench.unit.doubted = ("actual",)
+    bench.change(actual=None)
+    assert bench.read("1e0100 0000").objects[7:] == octets("00 a0860100")
+    bench.unit.doubted = ()
+    assert bench.read("1e0100 0000").objects[7:] == octets("04 a0860100")
+
+
+def test_output_status_follows_an_order_that_the_unit_has_ended_or_kept_over_a_restart():
+    bench = Bench()
+    bench.unit.stands.update(regulate=1, basepoint=150_000)
+    bench.ask(codes.DIRECT_OPERATE, binary(1, 0x03))
+    assert bench.read("0a0206").objects[7:] == octets("81 81")
+    bench.unit.stands["reserve_pickup"] = 0
+    assert bench.read("0a0206").objects[7:] == octets("81 01")
+    assert bench.read("280100 0101").objects[7:] == octets("01 f0490200")
+
+
+def test_an_output_that_cannot_reach_the_unit_is_not_online():
+    bench = Bench()
+    bench.ask(codes.DIRECT_OPERATE, analog(0, 1000))
+    bench.unit.is_reached = False
+    assert bench.read("280100 0000").objects[7:] == octets("04 e8030000")

@@ -36,8 +36,8 @@ class Site:
             if self.timeline.has_stepped(self.clock):
                 self.recorder.note_clock_step()
             time_s = self.timeline.reading_due(self.clock)
-            measured = {"actual": self.clock.utc_ms() // 1000 % 1_000_000}
-            taken = time_s and self.recorder.take_reading(time_s, Controller, measured)
+            actual_kw = self.clock.utc_ms() // 1000 % 1_000_000
+            taken = time_s and self.recorder.take_reading(time_s, Controller, actual_kw, None)
             if taken:
                 self.records.append(taken)
                 self.recorded.add(taken.time_s)
@@ -172,7 +172,7 @@ def test_a_pause_between_two_looks_at_the_clock_is_no_step():
 
 
 def test_a_value_that_no_meter_could_give_is_missing():
-    taken = Recorder().take_reading(START_S + 2, Controller, {"actual": 10**30})
+    taken = Recorder().take_reading(START_S + 2, Controller, 10**30, None)
     assert (taken.actual_1_kw, taken.quality & record.NO_ACTUAL_1) == (0, record.NO_ACTUAL_1)
 
 

@@ -22,6 +22,7 @@ _POINTS = {
     30: (("actual", 2, 100), ("setpoint", 3, 100), ("frequency", 0, 0)),
     40: (("setpoint", 0, 0), ("basepoint", 0, 0), ("agc_state", 0, 0)),
 }
+_COUNTER_VARIATIONS = [[20, 1], [21, 1], [22, 1], [23, 5]]
 
 
 def octets(text):
@@ -63,9 +64,21 @@ class RecordingUnit:
         self.values = {"actual": 100_000, "frequency": 60_000, "online": 1, "local_hold": 0}
         self.orders = []
         self.refuses = None
+        self.doubted = ()
+        self.stands = {}
+        self.is_reached = True
 
     def value(self, name):
         return self.values.get(name)
+
+    def doubts(self, name):
+        return name in self.doubted
+
+    def standing(self, name):
+        return self.stands.get(name)
+
+    def takes_effect(self, name):
+        return self.is_reached
 
     def refusal(self, source, name, value):
         kind = self.refuses or (None if abs(value) <= 200_000 else "range")
@@ -74,6 +87,7 @@ class RecordingUnit:
     def order(self, source, orders):
         assert source == "dnp3"
         self.orders.append(orders)
+        self.stands.update(orders)
 
 
 class Response:
@@ -105,7 +119,8 @@ class Bench:
             "fragment_bytes": 2048,
             "event_buffer": 100,
             "max_commands": 16,
-            "variations": [[1, 2], [2, 2], [10, 2], [30, 1], [32, 3], [40, 1]],
+            "variations": [[1, 2], [2, 2], [10, 2], [30, 1], [32, 3], [40, 1]]
+            + _COUNTER_VARIATIONS,
             "points": point_rows(units),
         }
         assert all(name in self.settings for name in changes)
@@ -150,7 +165,8 @@ class Bench:
 
     def change(self, **values):
         self.unit.values.update(values)
-        self.device.points.scan(self.utc_ms)
+        self.device.points.scan()
+        self.device.points.report(self.utc_ms)
 
     def frames(self, fragment, destination=ADDRESS):
         segments = self._transport.split(octets(fragment))

@@ -1,14 +1,12 @@
 """Joins one master's outstation to whichever stream the master is on."""
 
 from setwatt.dnp3.device import Device
-from setwatt.dnp3.frames import MAX_FRAME_BYTES
+from setwatt.dnp3.frames import HEADER_BYTES, MAX_FRAME_BYTES, is_bare
 from setwatt.dnp3.session import Session
 from setwatt.platform.clock import wire_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from setwatt.dnp3.points import Ordered
     from setwatt.dnp3.tracing import Decoder
     from setwatt.gateway import Gateway
@@ -16,6 +14,11 @@ if TYPE_CHECKING:
     from setwatt.settings import MasterSettings
 
 _NOTABLE_CLOCK_STEP_MS = 1000
+_PATIENCE_TIMEOUTS = 6  # on a shared line, other outstations are polled before our turn comes
+
+
+def is_about_tls(reason: str) -> bool:
+    return any(word in reason.lower() for word in ("certificate", "ssl", "tls"))
 
 
 class Channel:
@@ -23,21 +26,33 @@ class Channel:
         self.status = gateway.add_link(settings["name"], settings["description"])
         # The stream being served. Its conversation ends when this is no longer it.
         self.stream: "Stream | None" = None
-        # Called when the master is first heard on a stream.
-        self.on_up: "Callable[[], None] | None" = None
-        self._settings = settings
+        # Why the link is down, and what to check. It becomes an alarm if the link stays down.
+        self.trouble = ""
+        self.was_heard = False  # whether the master has spoken on the latest stream
+        self.settings = settings
+        self._alarm = settings["name"].replace("-", "_") + "_down"
+        self._down_since_ms = wire_ms()
         self._clock = gateway.clock
         self._journal = gateway.journal
-        self._device = Device(settings, gateway.units, ordered, self._set_utc, self.status)
+        self.device = Device(settings, gateway.units, ordered, self._set_utc, self.status)
         self._decoders: "dict[str, Decoder]" = {}
 
     def scan(self) -> None:
-        device = self._device
-        device.points.scan(self._clock.utc_ms())
+        device = self.device
+        if device.points.scan():
+            device.points.report(self._clock.utc_ms())
+        if not self.status.up and (self.trouble or device.controls.pair):
+            patience_ms = _PATIENCE_TIMEOUTS * self.settings["confirm_timeout_ms"]
+            if wire_ms() - self._down_since_ms > patience_ms:
+                self.raise_alarm()
         # The ISO may be counting on a point list that came with the update.
         device.configuration_rejected = ("update_rolled_back", "") in self._journal.alarms
         if self.stream and device.unsolicited.enabled_classes & device.events.indications():
             self.stream.interrupt()
+
+    def raise_alarm(self) -> None:
+        trouble = self.trouble or "the master is not heard; check that it runs, and the way to it"
+        self._journal.alarm(self._alarm, "", self.status.address + ": " + trouble)
 
     def hang_up(self) -> None:
         if self.stream:
@@ -49,18 +64,19 @@ class Channel:
 
         Returns after `hang_up`; raises OSError if the stream or the master fails.
         """
-        self.stream = stream
-        session = Session(self._settings, self._device, self.status, wire_ms())
+        self.stream, self.was_heard = stream, False
+        session = Session(self.settings, self.device, self.status, wire_ms())
         try:
             while self.stream is stream:
-                if data:
-                    await self._send(stream, self._receive(session, data))
+                answer = self._receive(session, data) if data else b""
+                if answer:
+                    await self._send(stream, answer)
                 wait_ms = session.due_ms() - wire_ms()
                 if wait_ms <= 0:
                     await self._send(stream, session.tick(wire_ms(), self._clock.utc_ms()))
                 if session.up != self.status.up:
                     self._note_state(session.up, stream.peer)
-                if session.timed_out and not self._settings["serial"]:
+                if session.timed_out and not self.settings["serial"]:
                     raise OSError("the master did not answer a keep-alive")
                 data = await stream.read(MAX_FRAME_BYTES, max(0, wait_ms))
         finally:
@@ -72,11 +88,17 @@ class Channel:
     def _receive(self, session: Session, data: bytes) -> bytes:
         if self.status.tracer or self._decoders:
             self._trace("<-", data)
-        return session.receive(data, wire_ms(), self._clock.utc_ms())
+        answer = session.receive(data, wire_ms(), self._clock.utc_ms())
+        self.trouble = session.complaint or self.trouble
+        return answer
 
     async def _send(self, stream: "Stream", data: bytes) -> None:
+        if len(data) > MAX_FRAME_BYTES and is_bare(data):
+            # A UART lets go of the bus after each full frame's worth, which must not split a frame.
+            await self._send(stream, data[:HEADER_BYTES])
+            data = data[HEADER_BYTES:]
         if data:
-            await stream.write(data, self._settings["confirm_timeout_ms"])
+            await stream.write(data, self.settings["confirm_timeout_ms"])
             if self.status.tracer:
                 self._trace("->", data)
 
@@ -95,8 +117,10 @@ class Channel:
     def _note_state(self, up: bool, peer: str) -> None:
         self.status.up = up
         self._journal.event("link_up" if up else "link_down", "", self.status.name + ": " + peer)
-        if up and self.on_up:
-            self.on_up()
+        self._down_since_ms = wire_ms()
+        if up:
+            self.trouble, self.was_heard = "", True
+            self._journal.clear(self._alarm)
 
     def _set_utc(self, utc_ms: int) -> None:
         step_ms = utc_ms - self._clock.utc_ms()

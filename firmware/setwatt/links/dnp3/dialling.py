@@ -4,41 +4,54 @@ import asyncio
 
 from setwatt.dnp3.link import Link
 from setwatt.links.backoff import Backoff
+from setwatt.links.dnp3.channel import Channel, is_about_tls
 from setwatt.platform import streams
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.journal import Journal
-    from setwatt.links.dnp3.channel import Channel
-    from setwatt.settings import MasterSettings
 
 _LONGEST_WAIT_MS = 10_000  # a unit is off the ISO's signal meanwhile
 _GREETING_TIMEOUT_MS = 20_000
+_UNHEARD = "it is open, but the master is not heard; check that it polls, and the way to it"
 
 
 class Dialler:
-    def __init__(self, channel: "Channel", settings: "MasterSettings", journal: "Journal") -> None:
+    def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        self._settings = settings
-        self._journal = journal
-        self._alarm = settings["name"].replace("-", "_") + "_down"
-        self._backoff = Backoff(longest_ms=_LONGEST_WAIT_MS)
-        channel.on_up = self._recover
+        self._settings = channel.settings
 
     async def run(self) -> None:
-        status = self._channel.status
+        channel, backoff = self._channel, Backoff(longest_ms=_LONGEST_WAIT_MS)
         while True:
+            stream, channel.was_heard = None, False
             try:
                 stream = await self._open()
-                status.count("connections")
-                await self._channel.converse(stream)
+                channel.status.count("connections")
+                if channel.trouble:
+                    channel.trouble = _UNHEARD
+                await channel.converse(stream)
             except OSError as error:
                 reason = streams.describe(error)
-                status.error("connection_errors", reason)
-                check = "the cable and the port" if self._settings["serial"] else "the master"
-                detail = "%s: %s; check %s" % (status.address, reason, check)
-                self._journal.alarm(self._alarm, "", detail)
-            await asyncio.sleep(self._backoff.next_ms() / 1000)
+                channel.status.error("connection_errors", reason)
+                if stream is None or channel.trouble in ("", _UNHEARD):
+                    channel.trouble = "%s; check %s" % (reason, self._suspect(reason, stream))
+                channel.raise_alarm()
+            if channel.was_heard:
+                backoff.reset()
+            await asyncio.sleep(backoff.next_ms() / 1000)
+
+    def _suspect(self, reason: str, stream: "streams.Stream | None") -> str:
+        if self._settings["serial"]:
+            if "permission" in reason:
+                return "that the gateway's user is in the dialout group"
+            return "baud and parity" if "baud" in reason else "the cable and the port"
+        if self._channel.was_heard:
+            return "the master and the network"
+        if is_about_tls(reason):
+            return "ca, cert, key, server_name, the clock, and that the master speaks TLS"
+        if stream or "closed" in reason or "reset" in reason:
+            tls = "trusts our cert" if self._settings["tls"] else "expects no TLS"
+            return "address, master, and that the master " + tls
+        if "refused" in reason:
+            return "that the master listens on the port in connect"
+        return "the host in connect, DNS, the network and its firewalls"
 
     async def _open(self) -> streams.Stream:
         settings = self._settings
@@ -56,7 +69,3 @@ class Dialler:
             stream.close()
             raise
         return stream
-
-    def _recover(self) -> None:
-        self._backoff.reset()
-        self._journal.clear(self._alarm)

@@ -1,22 +1,19 @@
-"""Masters that call us, over TCP or TLS.
+"""Masters that call us, over TCP or TLS. A primary and its standby may share a port.
 
 A master that restarts calls again while its old socket may still look open, so a new caller
-replaces the old. But it must first pass TLS and send a sound frame with the right addresses: a
-port scan or a wrong certificate never costs the working master its connection.
+replaces the old. But it must first pass TLS and send a sound frame with the right addresses, and
+more than a link check: a port scan, a wrong certificate or a standby that only looks whether we are
+there never costs the working master its connection.
 """
 
 import asyncio
 
-from setwatt.dnp3.frames import MAX_FRAME_BYTES, FrameReader
-from setwatt.dnp3.link import Link
+from setwatt.dnp3.frames import MAX_FRAME_BYTES, FrameReader, build_frame
+from setwatt.dnp3.link import FUNCTION_MASK, REQUEST_STATUS, Link
 from setwatt.errors import StartupError
+from setwatt.links.dnp3.channel import Channel, is_about_tls
 from setwatt.platform import streams
-from setwatt.platform.clock import wire_ms
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from setwatt.links.dnp3.channel import Channel
-    from setwatt.settings import MasterSettings
+from setwatt.platform.clock import ms_since, ticks_ms
 
 MAX_WAITING_CALLERS = 3  # each may hold 35 kB of TLS state; one more pushes out the oldest
 _PROOF_TIMEOUT_MS = 30_000
@@ -24,14 +21,58 @@ _MAX_PROOF_BYTES = 2 * MAX_FRAME_BYTES
 _VACANCY_CHECK_MS = 250
 
 
-class Switchboard:
-    def __init__(self, channel: "Channel", settings: "MasterSettings") -> None:
-        self._channel = channel
-        self._settings = settings
-        self._waiting: "list[asyncio.Task[None]]" = []
+class Seat:
+    """One master's place, which one caller has at a time."""
+
+    def __init__(self, channel: Channel) -> None:
+        self.channel = channel
+        self.link = Link(channel.settings["address"], channel.settings["master"])
         # The caller to serve next, with the bytes that it has sent so far.
         self._admitted: "tuple[streams.Stream, bytes] | None" = None
         self._admission = asyncio.Event()
+
+    def allows(self, stream: streams.Stream) -> bool:
+        allowed = self.channel.settings["allow_from"]
+        return not allowed or stream.peer.replace("::ffff:", "") in allowed
+
+    def is_vacant(self) -> bool:
+        return not (self.channel.stream or self._admitted)
+
+    def admit(self, stream: streams.Stream, received: bytes) -> None:
+        if self._admitted:
+            self._admitted[0].close()
+        self._admitted = stream, received
+        self.channel.status.count("connections")
+        self.channel.hang_up()
+        self._admission.set()
+
+    async def serve_forever(self) -> None:
+        while True:
+            await self._admission.wait()
+            self._admission.clear()
+            admitted, self._admitted = self._admitted, None
+            if admitted:
+                try:
+                    await self.channel.converse(*admitted)
+                except OSError as error:
+                    self.note("connection_errors", admitted[0], streams.describe(error))
+
+    def note(self, counter: str, stream: streams.Stream, reason: str) -> None:
+        words = "%s: %s" % (stream.peer, reason)
+        self.channel.status.error(counter, words)
+        if is_about_tls(reason):
+            words += "; check ca, cert, key, the clock, and that the master speaks TLS"
+        elif counter == "connection_errors":
+            return  # a master may hang up between its polls
+        if not self.channel.status.up:
+            self.channel.trouble = words
+
+
+class Switchboard:
+    def __init__(self, seat: Seat) -> None:
+        self.seats = [seat]
+        self._settings = settings = seat.channel.settings
+        self._waiting: "list[asyncio.Task[None]]" = []
         assert settings["listen"]
         host, port = settings["listen"]
         try:
@@ -54,62 +95,55 @@ class Switchboard:
                 task.cancel()
             raise
 
-    async def serve_forever(self) -> None:
-        while True:
-            await self._admission.wait()
-            self._admission.clear()
-            admitted, self._admitted = self._admitted, None
-            if admitted:
-                try:
-                    await self._channel.converse(*admitted)
-                except OSError as error:
-                    self._note("connection_errors", admitted[0], streams.describe(error))
-
     def _answer(self, stream: streams.Stream) -> None:
-        allowed = self._settings["allow_from"]
-        if allowed and stream.peer.replace("::ffff:", "") not in allowed:
-            self._note("callers_refused", stream, "its address is not in allow_from")
-            stream.close()
+        seats = [seat for seat in self.seats if seat.allows(stream)]
+        if not seats:
+            _refuse(
+                stream, self.seats, "its address is not in allow_from; add it if it is the master's"
+            )
             return
         self._waiting = [task for task in self._waiting if not task.done()]
         if len(self._waiting) == MAX_WAITING_CALLERS:
             self._waiting.pop(0).cancel()
-        self._waiting.append(asyncio.create_task(self._vet(stream)))
+        self._waiting.append(asyncio.create_task(self._vet(stream, seats)))
 
-    async def _vet(self, stream: streams.Stream) -> None:
+    async def _vet(self, stream: streams.Stream, seats: "list[Seat]") -> None:
         try:
             if self._settings["tls"]:
                 await stream.secure(self._settings["tls"])
-            self._admit(stream, await self._await_proof(stream))
+            await _await_proof(stream, seats)
         except OSError as error:
-            self._note("callers_refused", stream, streams.describe(error))
-            stream.close()
+            _refuse(stream, seats, streams.describe(error))
         except BaseException:
             stream.close()
             raise
 
-    async def _await_proof(self, stream: streams.Stream) -> bytes:
-        """The caller's first bytes. None are needed while nobody else is being served."""
-        link = Link(self._settings["address"], self._settings["master"])
-        reader = FrameReader()
-        received = b""
-        deadline_ms = wire_ms() + _PROOF_TIMEOUT_MS
-        while self._channel.stream or self._admitted:
-            if wire_ms() > deadline_ms or len(received) > _MAX_PROOF_BYTES:
-                raise OSError("it sent no frame from master %d to %d" % (link.master, link.address))
-            data = await stream.read(MAX_FRAME_BYTES, _VACANCY_CHECK_MS)
-            received += data
-            if any(link.is_ours(frame) for frame in reader.feed(data)):
-                break
-        return received
 
-    def _admit(self, stream: streams.Stream, received: bytes) -> None:
-        if self._admitted:
-            self._admitted[0].close()
-        self._admitted = stream, received
-        self._channel.status.count("connections")
-        self._channel.hang_up()
-        self._admission.set()
+def _refuse(stream: streams.Stream, seats: "list[Seat]", reason: str) -> None:
+    for seat in seats:
+        seat.note("callers_refused", stream, reason)
+    stream.close()
 
-    def _note(self, counter: str, stream: streams.Stream, reason: str) -> None:
-        self._channel.status.error(counter, "%s: %s" % (stream.peer, reason))
+
+async def _await_proof(stream: streams.Stream, seats: "list[Seat]") -> None:
+    """Seat the caller. It need send nothing for a vacant seat that alone can be its own."""
+    reader, received, began = FrameReader(), b"", ticks_ms()
+    while len(seats) > 1 or not seats[0].is_vacant():
+        if ms_since(began) > _PROOF_TIMEOUT_MS or len(received) > _MAX_PROOF_BYTES:
+            masters = " or ".join(str(seat.link.master) for seat in seats)
+            raise OSError(
+                "it sent no frame from master %s to %d" % (masters, seats[0].link.address)
+            )
+        data = await stream.read(MAX_FRAME_BYTES, _VACANCY_CHECK_MS)
+        received += data
+        for frame in reader.feed(data):
+            for seat in seats:
+                if not seat.link.is_ours(frame):
+                    continue
+                if seat.is_vacant() or frame[0] & FUNCTION_MASK != REQUEST_STATUS:
+                    seat.admit(stream, received)
+                    return
+                await stream.write(seat.link.receive(frame)[0])
+                seats, began = [seat], ticks_ms()
+                received = received.replace(build_frame(*frame), b"", 1)
+    seats[0].admit(stream, received)
