@@ -91,7 +91,7 @@ def rotate(gateway: str, keys: Path) -> None:
 
     The gateway signs a handover with the old key, so ingest needs nothing new.
     """
-    from setwatt_host.fleet.key_changes import rotate_key
+    from setwatt_host.keys.rotation import rotate_key
 
     key = rotate_key(keys, gateway)
     click.echo(f"{gateway}: new key {key.fingerprint}. The gateway hands over at its next batch.")

@@ -1,7 +1,8 @@
 """Ingest's Prometheus endpoint."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -12,6 +13,24 @@ from setwatt_host.fleet.overview import GatewayHealth, fleet_health
 from setwatt_host.ingest.service import Ingest
 from setwatt_host.store.database import Location
 from setwatt_host.store.set_aside import REASONS
+
+_GATEWAY_GAUGES: dict[str, tuple[str, Callable[[GatewayHealth], int | None]]] = {
+    "online": ("1 if a recent status says so", lambda g: g.online),
+    "last_contact_timestamp_seconds": ("Last heard", lambda g: g.last_contact_s),
+    "backlog_batches": ("Awaiting a receipt", lambda g: g.backlog_batches),
+    "missing_batches": ("Absent, unexplained", lambda g: g.missing_batches),
+    "lost_batches": ("Absent, and signed as lost", lambda g: g.lost_batches),
+    "alarms": ("Active alarms", lambda g: len(g.alarms)),
+    "clock_offset_seconds": ("Its clock less ingest's", lambda g: g.clock_offset_s),
+    "clones": ("Disputes between its chains", lambda g: len(g.clones)),
+}
+_UNIT_GAUGES = {
+    "actual_mw": "Its output",
+    "setpoint_mw": "What the ISO asks for",
+    "command_mw": "What the gateway asks of it",
+    "following": "1 if it follows the ISO's signal",
+    "score": "The gateway's own running score",
+}
 
 
 class _IngestCollector(Collector):
@@ -28,6 +47,7 @@ class _IngestCollector(Collector):
         store_is_up = fleet is not None and self._ingest.store_is_up
         yield GaugeMetricFamily("setwatt_ingest_store_up", "1 if the store works", store_is_up)
         yield from _gateways(fleet or [])
+        yield from _units(fleet or [])
 
     def _process(self) -> Iterator[Metric]:
         counts, listener = self._ingest.counts, self._ingest.listener
@@ -49,20 +69,47 @@ class _IngestCollector(Collector):
 
 
 def _gateways(fleet: list[GatewayHealth]) -> Iterator[Metric]:
-    gauges: dict[str, tuple[str, list[int | None]]] = {
-        "online": ("1 if its status says so", [each.online for each in fleet]),
-        "last_contact_timestamp_seconds": ("Last heard", [each.last_contact_s for each in fleet]),
-        "backlog_batches": ("Awaiting a receipt", [each.backlog_batches for each in fleet]),
-        "missing_batches": ("Absent, unexplained", [each.missing_batches for each in fleet]),
-        "lost_batches": ("Absent, and signed as lost", [each.lost_batches for each in fleet]),
-        "alarms": ("Active alarms", [len(each.alarms) for each in fleet]),
-    }
-    for name, (meaning, values) in gauges.items():
-        gauge = GaugeMetricFamily(f"setwatt_gateway_{name}", meaning, labels=["gateway"])
-        for health, value in zip(fleet, values, strict=True):
-            if value is not None:
-                gauge.add_metric([health.gateway], value)
-        yield gauge
+    for name, (meaning, value_of) in _GATEWAY_GAUGES.items():
+        values = {(each.gateway,): value_of(each) for each in fleet}
+        yield _gauge(f"gateway_{name}", meaning, ["gateway"], values)
+    known = [each for each in fleet if each.firmware is not None]
+    yield _gauge(
+        "gateway_info",
+        "What it last said that it runs",
+        ["gateway", "version", "bundle"],
+        {(g.gateway, str(g.firmware), "" if g.bundle is None else str(g.bundle)): 1 for g in known},
+    )
+    online = [each for each in fleet if each.online]
+    yield _gauge(
+        "gateway_alarm",
+        "An active alarm",
+        ["gateway", "unit", "alarm"],
+        {(g.gateway, a["unit"][:64], a["name"][:64]): 1 for g in online for a in g.alarms},
+    )
+
+
+def _units(fleet: list[GatewayHealth]) -> Iterator[Metric]:
+    units = {(each.gateway, unit["id"][:64]): unit for each in fleet for unit in each.units}
+    for name, meaning in _UNIT_GAUGES.items():
+        values = {labels: unit[name] for labels, unit in units.items()}
+        yield _gauge(f"unit_{name}", meaning, ["gateway", "unit"], values)
+    yield _gauge(
+        "unit_state",
+        "Its AGC state and its mode",
+        ["gateway", "unit", "agc_state", "unit_mode"],
+        {(*key, u["agc_state"] or "", u["unit_mode"] or ""): 1 for key, u in units.items()},
+    )
+
+
+def _gauge(
+    name: str, meaning: str, labels: list[str], values: Mapping[Any, float | None]
+) -> Metric:
+    """What is unknown has no series."""
+    gauge = GaugeMetricFamily(f"setwatt_{name}", meaning, labels=labels)
+    for label_values, value in values.items():
+        if value is not None:
+            gauge.add_metric(label_values, value)
+    return gauge
 
 
 @contextmanager
