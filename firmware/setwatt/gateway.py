@@ -72,7 +72,7 @@ class Gateway:
         """Run until `stop`. An attachment sets up links, and may raise StartupError."""
         self.journal.event("started", "", "setwatt " + VERSION)
         folder, last_s = self.config["gateway"]["state"], self.telemetry.recorded.last_record_s
-        self._memories = [Memory(u, self.clock, folder, last_s is not None) for u in self.units]
+        self._memories = [Memory(u, self.clock, folder, last_s) for u in self.units]
         self.after_cycle += [memory.after_cycle for memory in self._memories]
         try:
             for attach in attachments:

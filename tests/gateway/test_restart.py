@@ -79,7 +79,7 @@ def test_a_file_that_could_not_be_seen_at_the_start_is_put_right(tmp_path, state
     state_file.write_text('{"version": 1, "state": "OFF"}')
     with monkeypatch.context() as patch:
         patch.setattr(files, "exists", unreadable)
-        memory = Memory(gateway.units[0], gateway.clock, str(state_file.parent), False)
+        memory = Memory(gateway.units[0], gateway.clock, str(state_file.parent), None)
     assert gateway.units[0].value("agc_state") == AGC_ACTIVE
     asyncio.run(memory.save())
     assert not state_file.exists()

@@ -67,6 +67,12 @@ FROZEN = Fault(
     "the output's reading did not change at all while the command moved",
     "the meter, and that the unit obeys its setpoint",
 )
+CHARGE_FROZEN = Fault(
+    "charge_frozen",
+    MODE_UNAVAILABLE,
+    "the state of charge did not change at all while energy flowed",
+    "its point and the battery's controller, then use release",
+)
 STALLED = Fault(
     "controller_stalled",
     MODE_UNAVAILABLE,

@@ -4,6 +4,7 @@ from setwatt.arithmetic import sign
 
 # A dead unit agrees with a swinging command now and then, so only a long agreement counts.
 _AGREEMENT_MS = 60_000
+_DAY_MS = 86_400_000
 
 
 class FollowWatch:
@@ -59,4 +60,4 @@ class StillWatch:
         if abs(actual_kw - self._actual_kw) > noise_kw:
             self.restart(command_kw, actual_kw)
         elif asked_kw > (1 if exact else 3) * felt_kw and abs(command_kw - actual_kw) > felt_kw:
-            self.still_ms += elapsed_ms
+            self.still_ms = min(self.still_ms + elapsed_ms, _DAY_MS)

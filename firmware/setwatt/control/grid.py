@@ -8,6 +8,8 @@ _PLAUSIBLE_DEVIATION_MHZ = 3000
 _DEADBAND_MHZ = 17
 # 2 % droop, so that no real governor's response is taken for a fault.
 _KEENEST_GAIN = 50
+# No grid stays off nominal, to the count, for so long.
+_FROZEN_AFTER_MS = 900_000
 
 
 class Grid:
@@ -15,18 +17,26 @@ class Grid:
         self.deviation_mhz: "int | None" = None
         # The most that a governor could be adding to the output.
         self.response_kw = 0
-        self._nominal_mhz = 0
+        self.frozen = False
+        self._reading_mhz: "int | None" = None
+        self._nominal_mhz = self._stuck_ms = 0
         self._size_kw = size_kw
 
-    def update(self, measured: "dict[str, int | None]") -> None:
+    def update(self, elapsed_ms: int, reading_mhz: "int | None") -> None:
         """The first plausible reading tells a 50 Hz grid from a 60 Hz one."""
         self.deviation_mhz, self.response_kw = None, 0
+        if reading_mhz != self._reading_mhz:
+            self._reading_mhz, self._stuck_ms = reading_mhz, 0
+        self.frozen = self._stuck_ms >= _FROZEN_AFTER_MS
+        if self.frozen:
+            return
         for nominal_mhz in _NOMINALS_MHZ:
-            deviation_mhz = (measured.get("frequency") or 0) - nominal_mhz
+            deviation_mhz = (reading_mhz or 0) - nominal_mhz
             is_ours = nominal_mhz == (self._nominal_mhz or nominal_mhz)
             if is_ours and abs(deviation_mhz) <= _PLAUSIBLE_DEVIATION_MHZ:
                 self._nominal_mhz, self.deviation_mhz = nominal_mhz, deviation_mhz
                 if abs(deviation_mhz) > _DEADBAND_MHZ:
+                    self._stuck_ms += elapsed_ms
                     gain = nominal_mhz // _KEENEST_GAIN
                     self.response_kw = scaled(self._size_kw, -deviation_mhz, gain)
 

@@ -1,6 +1,6 @@
 """Whether the unit can be driven, and which of its readings can be believed."""
 
-from setwatt.arithmetic import sign
+from setwatt.arithmetic import scaled, sign
 from setwatt.control import faults
 from setwatt.control.faults import Fault
 from setwatt.control.follow import FollowWatch, StillWatch
@@ -38,6 +38,8 @@ _STARTUP_GRACE_MS = 10_000
 # So that one odd reading does not take a running unit for stopped.
 _STOPPED_AFTER_MS = 3000
 _FROZEN_AFTER_MS = 30_000
+# Half an hour at full power moves the charge of any store by a count.
+_CHARGE_MOVES_PERCENT_MILLIS = 100 * 1_800_000
 
 
 class Health:
@@ -62,6 +64,9 @@ class Health:
         self._follow = FollowWatch(settings["follow_tolerance_kw"], settings["follow_timeout_ms"])
         self._unit_still, self._meter_still = StillWatch(), StillWatch()
         self._reading_kw: "int | None" = None
+        self._permille: "int | None" = None
+        self._flow_percent_millis = 0
+        self._size_kw = size_kw
         self._beat: "int | None" = None
         self._beat_age_ms = self._astray_ms = 0
         # The side of 0 on which the unit runs, while its command is on that side too.
@@ -90,7 +95,8 @@ class Health:
         self.actual_kw = self.smoothed_kw = measured.get("actual")
         self._watch_meter(elapsed_ms, sent_kw)
         self._watch_controller(elapsed_ms, measured.get("controller_heartbeat"))
-        self.grid.update(measured)
+        self.grid.update(elapsed_ms, measured.get("frequency"))
+        self._watch_charge(elapsed_ms, measured.get("state_of_charge"))
         if self._filter:
             self._filter.take(now_ms, self.actual_kw)
             self.actual_kw, self.smoothed_kw = self._filter.despiked, self._filter.value
@@ -107,7 +113,7 @@ class Health:
             self._report(fault)
 
     def try_again(self) -> None:
-        self.given_up, self._side = False, 0
+        self.given_up, self._side, self._flow_percent_millis = False, 0, 0
         self._thaw()
 
     def believes(self, name: str, value: int) -> bool:
@@ -117,8 +123,8 @@ class Health:
         if name == "actual":
             return not self.frozen and self._possible_kw[0] <= value <= self._possible_kw[1]
         if name == "frequency":
-            return 40_000 <= value <= 70_000
-        return name != "state_of_charge" or 0 <= value <= 1000
+            return 40_000 <= value <= 70_000 and not self.grid.frozen
+        return name != "state_of_charge" or (0 <= value <= 1000 and not self._charge_is_stuck())
 
     def is_up(self) -> bool:
         return self.is_running() and (not self.fault or self.fault.mode != MODE_OFFLINE)
@@ -155,6 +161,17 @@ class Health:
         self._meter_still.restart(None, 0)
         self._journal.clear(faults.FROZEN.alarm)
 
+    def _watch_charge(self, elapsed_ms: int, permille: "int | None") -> None:
+        if permille is not None and permille != self._permille:
+            self._permille, self._flow_percent_millis = permille, 0
+        elif permille is not None and not self._charge_is_stuck():
+            percent = scaled(self.actual_kw or 0, 100, self._size_kw)
+            # A store at rest draws a little for its own needs.
+            self._flow_percent_millis += percent * elapsed_ms if abs(percent) > 5 else 0
+
+    def _charge_is_stuck(self) -> bool:
+        return abs(self._flow_percent_millis) >= _CHARGE_MOVES_PERCENT_MILLIS
+
     def _watch_controller(self, elapsed_ms: int, beat: "int | None") -> None:
         if beat is not None and beat != self._beat:
             self._beat, self._beat_age_ms = beat, 0
@@ -187,6 +204,8 @@ class Health:
             permille = measured.get("state_of_charge")
             if permille is None or not 0 <= permille <= 1000:
                 return faults.STALE if permille is None else faults.IMPLAUSIBLE
+            if self._charge_is_stuck():
+                return faults.CHARGE_FROZEN
         self.knows_limits = self.limits.update(measured, actual_kw, sent_kw)
         return None if self.knows_limits else faults.NO_RANGE
 

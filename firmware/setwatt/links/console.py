@@ -6,7 +6,7 @@ is loaded at the first key or caller, so that it costs a board no memory until t
 
 import asyncio
 
-from setwatt.platform import files, streams
+from setwatt.platform import streams
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,7 +27,6 @@ _SESSION_MODULES = ("text", "editor", "terminal", "shell", "commands", "session"
 
 
 def start(gateway: "Gateway") -> None:
-    _restore_holds(gateway)
     console = _Console(gateway)
     line = gateway.config["console"]["line"]
     if line:
@@ -37,17 +36,6 @@ def start(gateway: "Gateway") -> None:
     if not line or isinstance(line["serial"], str):
         local = gateway.add_link("console", gateway.config["gateway"]["state"] + "/" + SOCKET_NAME)
         gateway.spawn("console socket", lambda: console.serve_socket(local))
-
-
-def _restore_holds(gateway: "Gateway") -> None:
-    """No task has run yet, so no order can get in first."""
-    for unit in gateway.units:
-        try:
-            if files.exists(gateway.hold_path(unit)):
-                unit.journal.event("hold_restored", "it was held before the restart")
-                unit.controller.hold()
-        except OSError as error:
-            unit.journal.event("hold_unknown", files.reason(error))  # no disk fault stops control
 
 
 async def serve_safe_mode(

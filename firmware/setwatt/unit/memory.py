@@ -1,7 +1,7 @@
-"""Carries a unit's standing orders over a restart or a power cut, in two files.
+"""Carries a unit's standing orders over a restart or a power cut, in three files.
 
-`<unit>.agc` has the AGC state, in the form that every release reads. `<unit>.orders` has the rest,
-and the time at which the gateway was last known to be running.
+`<unit>.agc` has the AGC state, and the console keeps `<unit>.hold`; every release reads both.
+`<unit>.orders` has the rest, and the time at which the gateway was last known to be running.
 """
 
 import asyncio
@@ -34,7 +34,7 @@ _CLOCK_SLACK_MS = 2000
 
 
 class Memory:
-    def __init__(self, unit: Unit, clock: Clock, folder: str, has_run: bool) -> None:
+    def __init__(self, unit: Unit, clock: Clock, folder: str, last_record_s: "int | None") -> None:
         """Make it before any link starts, so that no order can get in first."""
         self._unit = unit
         self._clock = clock
@@ -50,11 +50,13 @@ class Memory:
         self._state = self._read_state()
         if self._state is not None and self._state != AGC_ACTIVE:
             unit.controller.inherit(now_ms, self._state)
+        self._read_hold()
+        self._utc_offset = 0
         # The time and the orders that were read, for as long as their age may yet be revised.
-        self._found: "list[Any] | None" = self._read_orders(has_run)
+        self._found: "list[Any] | None" = self._read_orders(last_record_s)
         if self._found:
             standing.restore_undated(unit.controller, now_ms, self._found[1])
-            self.note_clock()
+        self.note_clock()
         self._levels = standing.levels(unit.controller)
         self._stored = self._summary(now_ms)
         if self._found and not clock.is_set():
@@ -64,7 +66,10 @@ class Memory:
     def note_clock(self) -> None:
         """The clock has been set, or has stepped: date the orders again."""
         now_ms, controller = self._clock.now_ms(), self._unit.controller
-        self._renew_ms = now_ms
+        offset = self._clock.utc_ms() - now_ms
+        if abs(offset - self._utc_offset) < _CLOCK_SLACK_MS:
+            return
+        self._utc_offset, self._renew_ms = offset, now_ms
         if not self._found or not self._clock.is_set():
             return
         stamp_ms, saved = self._found
@@ -109,7 +114,7 @@ class Memory:
                 return
             stamp_ms = self._clock.utc_ms() if self._clock.is_set() else None
             saved = standing.snapshot(controller, now_ms, is_last, self._changes > _BURST)
-            content = cbor.encode([_VERSION, stamp_ms, saved])
+            content = cbor.encode([_VERSION, stamp_ms, is_last, saved])
             state = controller.dispatch.agc.lasting_state
             try:
                 await runtime.off_loop(self._write, state, content + _checksum(content))
@@ -153,18 +158,29 @@ class Memory:
         self._unit.journal.event("agc_state_unknown", "its file is damaged, so OFF is assumed")
         return AGC_OFF
 
-    def _read_orders(self, has_run: bool) -> "list[Any] | None":
+    def _read_hold(self) -> None:
+        try:
+            if files.exists(self._path + ".hold"):
+                self._unit.journal.event("hold_restored", "it was held before the restart")
+                self._unit.controller.hold()
+        except OSError as error:
+            self._unit.journal.event("hold_unknown", files.reason(error))
+
+    def _read_orders(self, last_record_s: "int | None") -> "list[Any] | None":
         basepoint, why = self._unit.controller.dispatch.basepoint, "their file is damaged"
         try:
             if not files.exists(self._path + ".orders"):
-                if has_run:  # under a release that kept no orders
+                if last_record_s is not None:  # under a release that kept no orders
                     basepoint.forget(lost=False)
                 return None
             content = files.read(self._path + ".orders", 0, _MAX_FILE_BYTES)
             if content[-4:] == _checksum(content[:-4]):
                 fields = cbor.decode(content[:-4])
                 if fields[0] == _VERSION:
-                    return list(fields[1:])
+                    _, stamp_ms, is_last, saved = fields
+                    # Later records are those of a release, or a run, that did not keep the file.
+                    due_ms = (stamp_ms or 0) + (0 if is_last else _RENEW_MS) + 2 * _REST_MS
+                    return [stamp_ms if 1000 * (last_record_s or 0) <= due_ms else None, saved]
         except OSError as error:
             why = files.reason(error)
         except ValueError:

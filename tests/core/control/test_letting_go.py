@@ -146,3 +146,11 @@ def test_a_tripped_unit_loses_its_heartbeat_or_else_its_old_command():
         bench.scan(actual=0)
         bench.run(10, setpoint=150_000)
         assert bench.wires() == wires
+
+
+def test_a_store_whose_charge_is_stuck_is_brought_to_rest_until_a_release():
+    bench = charging()
+    bench.run(2100, setpoint=-18_000)
+    assert bench.wires() == (0, False) and "charge_frozen" in bench.alarms
+    bench.controller.release()
+    assert bench.run(200, setpoint=-18_000) == -18_000

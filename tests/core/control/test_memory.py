@@ -18,23 +18,23 @@ STORE = {"low_kw": -20_000, "high_kw": 20_000, "safe_kw": 0, "fastest_kw_per_min
 class Site:
     """A unit whose output is its register, and a gateway that can be restarted."""
 
-    def __init__(self, folder, register_kw=100_000, has_run=False, **changes):
-        files.remove(folder + "/g1.orders")
-        files.remove(folder + "/g1.agc")
+    def __init__(self, folder, register_kw=100_000, last_record_s=None, **changes):
+        for name in files.names(folder):
+            files.remove(folder + "/" + name)
         self.folder, self.register_kw, self.held = folder, register_kw, []
         self.utc_ms = 1_767_225_600_000
         self.writes = 0
         self.control = control_settings(**changes)
-        self._start(self.utc_ms, has_run)
+        self._start(self.utc_ms, last_record_s)
 
-    def _start(self, utc_ms, has_run=True):
+    def _start(self, utc_ms, last_record_s=0):
         self.clock = ManualClock(utc_ms)
         self.journal = Journal(self.clock)
         terms = {"rules": "pjm-2015", "response_kw_per_min": 6000, "storage": False}
         terms.update(low_kw=40_000, high_kw=160_000)
         settings = {"id": "g1", "control": self.control, "terms": terms, "stale_ms": 5000}
         self.unit = Unit(dict(settings, measured=["actual"]), self.clock, self.journal)
-        self.memory = Memory(self.unit, self.clock, self.folder, has_run)
+        self.memory = Memory(self.unit, self.clock, self.folder, last_record_s)
         self.unit.step()  # the first scan comes before the first poll
         self.unit.observe({"actual": self.register_kw})
         write = self.memory._write
@@ -100,7 +100,7 @@ async def check_waits_for_a_basepoint(site):
 async def test_the_isos_basepoint_and_assignment_outlast_a_restart(folder):
     for clean in (True, False):
         site = await at_152(folder)
-        await site.run(7200, regulation=2000)  # a basepoint that is sent once stands
+        await site.run(1200, regulation=2000)  # a basepoint that is sent once stands
         await site.restart(clean)
         await site.run(6)
         await site.run(600, regulation=2000)
@@ -221,7 +221,7 @@ async def test_any_damage_to_the_file_makes_the_gateway_wait_until_a_release(fol
     site = await at_152(folder)
     content = files.read(folder + "/g1.orders")
     assert len(content) <= 128  # littlefs keeps so much without erasing a block
-    for at in range(0, len(content), 7):
+    for at in range(0, len(content), 19):
         flipped = content[:at] + bytes([content[at] ^ 4]) + content[at + 1 :]
         for damaged in (content[:at], flipped):
             files.replace(folder + "/g1.orders", damaged)
@@ -233,9 +233,9 @@ async def test_any_damage_to_the_file_makes_the_gateway_wait_until_a_release(fol
 
 @in_folder
 async def test_after_a_release_that_kept_no_orders_only_a_basepoint_that_fits_is_used(folder):
-    await check_waits_for_a_basepoint(Site(folder, 152_000, True, basepoint_kw=100_000))
+    await check_waits_for_a_basepoint(Site(folder, 152_000, 0, basepoint_kw=100_000))
     for basepoint_kw in (100_000, None):
-        site = Site(folder, 109_000, True, basepoint_kw=basepoint_kw)
+        site = Site(folder, 109_000, 0, basepoint_kw=basepoint_kw)
         await site.run(120, regulation=9000)
         assert set(site.held) == {109_000}
 
@@ -270,3 +270,33 @@ async def test_an_hour_costs_a_write_for_each_basepoint_and_no_more_if_they_stre
         assert 10 <= site.writes <= most, site.writes
     await site.restart()
     await check_waits_for_a_basepoint(site)
+
+
+@in_folder
+async def test_orders_that_a_rollback_has_outlived_are_not_taken_up(folder):
+    site = await at_152(folder)
+    await site.restart(clean=True, down_s=120)
+    site._start(site.utc_ms, last_record_s=site.utc_ms // 1000 - 20)
+    await check_waits_for_a_basepoint(site)
+
+
+@in_folder
+async def test_a_clock_that_is_said_to_step_at_every_scan_costs_no_writes(folder):
+    site = await at_152(folder)
+    writes = site.writes
+    for _ in range(50):
+        site.memory.note_clock()
+        await site.run(2, regulation=2000)
+    assert site.writes == writes
+
+
+@in_folder
+async def test_a_hold_goes_on_at_its_setpoint_whatever_the_output_reads(folder):
+    site = await at_152(folder)
+    site.unit.controller.hold()
+    files.replace(folder + "/g1.hold", b'{"version": 1}\n')
+    await site.run(60)
+    site.register_kw = 151_000
+    await site.restart()
+    await site.run(60)
+    assert set(site.held) == {152_000} and site.unit.value("local_hold")

@@ -76,3 +76,20 @@ def test_a_reading_that_control_does_not_use_may_go_stale():
     watched = Watched(voltage=230_000)
     watched.run(4, voltage=None)
     assert watched.told() == [150_000, 1, 1, 30_000]
+
+
+def test_a_frequency_that_sticks_off_nominal_is_bad():
+    for frequency_mhz, quality in ((60_000, 0), (59_950, NO_FREQUENCY)):
+        watched = Watched(frequency=frequency_mhz)
+        assert watched.run(880) == 0 and watched.run(40) == quality
+        assert watched.run(4, frequency=59_951) == 0
+
+
+def test_a_charge_that_sticks_while_energy_flows_is_bad():
+    watched = Watched(state_of_charge=500)
+    watched.run(1800)
+    assert watched.told(["state_of_charge"]) == [500]
+    watched.run(200)
+    assert watched.told(["state_of_charge"]) == [None]
+    watched.run(4, state_of_charge=499)
+    assert watched.told(["state_of_charge"]) == [499]

@@ -34,7 +34,7 @@ class _Over(Exception):
 class _Controller:
     command_kw, low_kw, high_kw = None, 0, 60_000
     parked_kw = fault = None
-    may_beat, is_moving = True, False
+    may_beat, is_moving, resumes = True, False, False
 
     def __init__(self):
         self.safe_state = self.health = self

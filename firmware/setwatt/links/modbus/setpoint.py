@@ -119,6 +119,8 @@ class SetpointWrite(Job):
         self._spans = []
 
     def check_read_back(self, read_kw: "int | None") -> None:
+        if self._controller.resumes and read_kw is not None:
+            self._controller.resume_kw = read_kw  # where a power cut left the command
         if not (self._spans and self._read_back) or self._controller.command_kw is None:
             return
         low_kw, high_kw = self._spans[0]
