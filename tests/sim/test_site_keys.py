@@ -80,3 +80,12 @@ def test_settings_that_cannot_work_are_refused_with_the_mend(keys, words):
 def test_every_key_is_in_the_manual():
     page = (PROJECT / "docs/reference/control.md").read_text()
     assert [key for key in ControlKeys.model_fields if f"`{key}`" not in page] == []
+
+
+@pytest.mark.parametrize(
+    ("keys", "point"), [({"low_mw": -40}, "heartbeat"), ({"trim_gain": 1}, "frequency")]
+)
+def test_a_missing_point_that_leaves_a_risk_is_warned_of(keys, point):
+    unit = ControlKeys.model_validate(UNIT | keys)
+    assert [f"Map a {point} point" in risk for risk in unit.risks([])] == [True]
+    assert not list(unit.risks([point]))

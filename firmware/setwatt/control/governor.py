@@ -20,7 +20,7 @@ class Governor:
         if self._frequency.value is None:
             self._journal.alarm(
                 "frequency_unusable",
-                "no governor bias: the frequency is stale, frozen or over 3 Hz out; check its point",
+                "no governor bias: the frequency is stale, stuck or over 3 Hz out; check its point",
             )
             return 0
         self._journal.clear("frequency_unusable")

@@ -1,5 +1,6 @@
 """The keys of a [[unit]] that say how it is controlled."""
 
+from collections.abc import Container, Iterator
 from itertools import pairwise
 from typing import Annotated, Self
 
@@ -179,6 +180,13 @@ class ControlKeys(Section):
         if "controller_timeout_seconds" in self.model_fields_set:
             points["controller_heartbeat"] = "controller_timeout_seconds"
         return points
+
+    def risks(self, points: Container[str]) -> Iterator[str]:
+        """What control cannot guard against with only these Modbus points."""
+        if self._safe_mw() == 0 and "heartbeat" not in points and "revert_time" not in points:
+            yield "keeps charging or discharging if the gateway stops. Map a heartbeat point."
+        if (self.trim_gain or self.initial_step) and "frequency" not in points:
+            yield "has an aid that may work against its governor. Map a frequency point."
 
     def control_settings(self) -> ControlSettings:
         range_mw = self.high_mw - self.low_mw

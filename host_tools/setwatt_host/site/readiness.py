@@ -32,6 +32,8 @@ def check_files(site: Site) -> list[str]:
     ]
     if site.dnp3:
         warnings += site.dnp3.warnings([unit.served() for unit in site.units])
+    for unit in site.units:
+        warnings += [f"Unit {unit.id} {risk}" for risk in unit.risks(unit.modbus.points.mapped())]
     if site.mqtt is None:
         warnings.append("There is no [mqtt] table, so telemetry stays in the spool.")
     return warnings
