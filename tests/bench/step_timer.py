@@ -60,9 +60,9 @@ def main():
         if event.name == "mqtt_connected":
             phase[0] = "connected"
 
-    def watched_run(gateway):
+    def watched_run(gateway, *attachments):
         gateway.journal.listeners.append(note_connection)
-        return run(gateway)
+        return run(gateway, *attachments)
 
     Gateway.spawn, Gateway.run = named_spawn, watched_run
     run_gateway(sys.argv[1])

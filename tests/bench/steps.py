@@ -10,6 +10,7 @@ from bench.result import Result
 from support.rig import Rig
 
 TARGET_US = 2000
+HEAP_KIB = 640
 LENGTH_S = 4500  # long enough for an hour's figures to close
 
 
@@ -20,7 +21,7 @@ def timer_log(parent):
     ):
         rig.start_ingest()
         timer = Path(__file__).with_name("step_timer.py")
-        rig.start_gateway("micropython", workload.as_on_a_board(heap.TARGET_KIB, timer))
+        rig.start_gateway("micropython", workload.as_on_a_board(HEAP_KIB, timer))
         rig.gateway.wait_for("mqtt_connected")
         workload.use_console(rig)
         workload.drive(rig, LENGTH_S)

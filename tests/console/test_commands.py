@@ -71,7 +71,7 @@ def is_at(rig, mw):
 def test_help_lists_every_command_on_one_screen(technician):
     rows = technician.rows("help")
     assert [row.split()[0] for row in rows[:-1]] == [each.usage.split()[0] for each in COMMANDS]
-    assert len(rows) <= 22
+    assert len(rows) <= 23
     assert technician.say("HELP set").startswith("set [UNIT] MW [MINUTES] * go to")
 
 

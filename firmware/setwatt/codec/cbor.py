@@ -4,8 +4,6 @@ Integers of up to 64 bits, bytes, text, arrays, maps keyed by integers or text, 
 There are no floats, tags or indefinite lengths; `cose` handles the one tag that leads a message.
 """
 
-import struct
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -15,6 +13,7 @@ MAX_DEPTH = 8
 MAX_ITEMS = 8192
 
 _UNSIGNED, _NEGATIVE, _BYTES, _TEXT, _ARRAY, _MAP, _TAG, _SIMPLE = range(8)
+_STRINGS, _ARRAYS = (str, bytes), (list, tuple)
 _SIMPLE_VALUES = {0xF4: False, 0xF5: True, 0xF6: None}
 
 
@@ -33,6 +32,7 @@ def encode(value: "Any") -> bytes:
 
 
 def _write(output: bytearray, value: "Any") -> None:
+    # These functions are small because MicroPython puts the frame of a larger one on the heap.
     if value is None or value is True or value is False:
         output.append(0xF6 if value is None else 0xF5 if value else 0xF4)
     elif isinstance(value, int):
@@ -40,38 +40,45 @@ def _write(output: bytearray, value: "Any") -> None:
             _write_head(output, _NEGATIVE, -1 - value)
         else:
             _write_head(output, _UNSIGNED, value)
-    elif isinstance(value, (str, bytes)):
+    elif isinstance(value, _STRINGS):
         data = value.encode() if isinstance(value, str) else value
         _write_head(output, _TEXT if isinstance(value, str) else _BYTES, len(data))
         output.extend(data)
-    elif isinstance(value, (list, tuple)):
-        _write_head(output, _ARRAY, len(value))
-        for item in value:
-            _write(output, item)
+    elif isinstance(value, _ARRAYS):
+        _write_array(output, value)
     elif isinstance(value, dict):
-        _write_head(output, _MAP, len(value))
-        for encoded_key, key in sorted((encode(key), key) for key in value):
-            output.extend(encoded_key)
-            _write(output, value[key])
+        _write_map(output, value)
     elif isinstance(value, Encoded):
         output.extend(value.data)
     else:
         raise ValueError("a %s cannot be encoded" % type(value).__name__)
 
 
+def _write_array(output: bytearray, items: "Any") -> None:
+    _write_head(output, _ARRAY, len(items))
+    for item in items:
+        _write(output, item)
+
+
+def _write_map(output: bytearray, entries: "dict[Any, Any]") -> None:
+    _write_head(output, _MAP, len(entries))
+    for encoded_key, key in sorted([(encode(key), key) for key in entries]):
+        output.extend(encoded_key)
+        _write(output, entries[key])
+
+
 def _write_head(output: bytearray, major: int, number: int) -> None:
     if number < 24:
         output.append(major << 5 | number)
-    elif number < 0x100:
-        output.extend(struct.pack("BB", major << 5 | 24, number))
-    elif number < 0x10000:
-        output.extend(struct.pack(">BH", major << 5 | 25, number))
-    elif number < 0x100000000:
-        output.extend(struct.pack(">BI", major << 5 | 26, number))
-    elif number < 0x10000000000000000:
-        output.extend(struct.pack(">BQ", major << 5 | 27, number))
-    else:
+        return
+    if number >= 0x10000000000000000:
         raise ValueError("an integer needs more than 64 bits")
+    size = 0 if number < 0x100 else 1 if number < 0x10000 else 2 if number < 0x100000000 else 3
+    output.append(major << 5 | 24 + size)
+    shift = 8 << size
+    while shift:
+        shift -= 8
+        output.append(number >> shift & 0xFF)
 
 
 def decode(data: bytes, max_items: int = MAX_ITEMS) -> "Any":
@@ -95,14 +102,14 @@ class _Reader:
         self._items_left -= 1
         if self._items_left < 0:
             raise ValueError("the CBOR has too many items")
-        initial = self._take(1)[0]
+        initial = self._number(1)
         if initial in _SIMPLE_VALUES:
             return _SIMPLE_VALUES[initial]
         major, number = initial >> 5, initial & 31
         if major >= _TAG or number > 27:
             raise ValueError("CBOR floats, tags and indefinite lengths are not supported")
         if number >= 24:
-            number = int.from_bytes(self._take(1 << number - 24), "big")
+            number = self._number(1 << number - 24)
         if major <= _NEGATIVE:
             return -1 - number if major else number
         if major <= _TEXT:
@@ -111,9 +118,16 @@ class _Reader:
             raise ValueError("the CBOR is nested more than %d deep" % MAX_DEPTH)
         if number > len(self._data) - self.position:
             raise ValueError("the CBOR is cut short")
-        if major == _ARRAY:
-            return [self.item(depth_left - 1) for _ in range(number)]
-        return self._map(number, depth_left - 1)
+        return (self._array if major == _ARRAY else self._map)(number, depth_left - 1)
+
+    def _number(self, size: int) -> int:
+        if size == 1 and self.position < len(self._data):
+            self.position += 1
+            return self._data[self.position - 1]
+        return int.from_bytes(self._take(size), "big")
+
+    def _array(self, count: int, depth_left: int) -> "list[Any]":
+        return [self.item(depth_left) for _ in range(count)]
 
     def _map(self, count: int, depth_left: int) -> "dict[int | str, Any]":
         entries: "dict[int | str, Any]" = {}

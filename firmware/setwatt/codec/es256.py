@@ -63,7 +63,7 @@ def _times_generator(scalar: int) -> "Generator[None, None, Point]":
     total = p256.INFINITY
     octets = scalar.to_bytes(33, "little")  # each shift of the scalar itself would allocate
     for column in range(_SPAN - 1, -1, -1):
-        if column % 4 == 3:
+        if column % 3 == 0:
             yield None
         index = 0
         for row in range(_TEETH):

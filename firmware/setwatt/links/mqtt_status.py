@@ -5,6 +5,7 @@ import json
 from setwatt import VERSION
 from setwatt.control.states import AGC_STATE_NAMES, UNIT_MODE_NAMES, WAIT_NAMES
 from setwatt.gateway import Gateway
+from setwatt.platform import vitals
 from setwatt.unit import Unit
 
 TYPE_CHECKING = False
@@ -23,6 +24,7 @@ def status_json(gateway: Gateway) -> bytes:
         "time": gateway.clock.utc_ms() // 1000,
         "firmware": VERSION,
         "spool": gateway.telemetry.status(),
+        "vitals": vitals.figures(),
         "alarms": [{"name": a.name, "unit": a.unit, "detail": a.detail} for a in alarms],
         "units": [_unit_status(unit) for unit in gateway.units],
     }

@@ -90,7 +90,8 @@ class Wakeup:
         """asyncio calls this on what a cancelled task was waiting for."""
 
     def _set_alarm(self, delay_ms: int) -> None:
-        _core._task_queue.push(self._alarm, _core.ticks_add(_core.ticks(), max(0, delay_ms)))
+        due = _core.ticks_add(_core.ticks(), max(0, delay_ms))
+        _core._task_queue.push(self._alarm, due)
         self._alarm_is_set = True
 
     def _clear_alarm(self) -> None:
@@ -190,10 +191,18 @@ def observe(step: "Note", collection: "Note", storage: "Note") -> None:
     def between_steps(timeout_ms: int) -> None:
         nonlocal began
         step(time.ticks_diff(time.ticks_us(), began))
-        poll(queue, timeout_ms)
+        if _has_event(queue.poller, timeout_ms):
+            poll(queue, 0)
         began = time.ticks_us()
 
     queue.wait_io_event = between_steps
+
+
+def _has_event(poller: "Any", timeout_ms: int) -> bool:
+    """asyncio's own function for this has a frame so large that each call allocates it."""
+    for _ in poller.ipoll(timeout_ms):
+        return True
+    return False
 
 
 def tend_heap() -> None:

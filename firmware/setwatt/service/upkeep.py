@@ -8,7 +8,7 @@ import asyncio
 from setwatt.certificates import CertificateWatch
 from setwatt.gateway import Gateway
 from setwatt.platform import files
-from setwatt.update import CHUNK_TOPIC, LOOK_EVERY_S, waiting_bundles
+from setwatt.update import CHUNK_TOPIC, IDLE_LOOK_EVERY_S, waiting_bundles
 from setwatt.update.slots import Slots
 
 
@@ -18,7 +18,7 @@ def start(gateway: Gateway, slots_folder: str) -> None:
 
     async def update() -> None:
         while not (slots.is_in_use() or waiting_bundles(paths["state"])):
-            await asyncio.sleep(LOOK_EVERY_S)
+            await asyncio.sleep(IDLE_LOOK_EVERY_S)
         from setwatt.update.updater import Updater
 
         await Updater(gateway, slots).run()

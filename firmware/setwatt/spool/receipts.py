@@ -39,7 +39,7 @@ class Receipts:
         self._spool = spool
         self._journal = journal
         # By chain, the highest (through, hash) that has yet to be checked against the spool.
-        self._claims: "dict[bytes, tuple[int, bytes]]" = {}
+        self.claims: "dict[bytes, tuple[int, bytes]]" = {}
         self._resend_counter = 0
         self._resend_expires_s = 0
 
@@ -55,20 +55,20 @@ class Receipts:
         resend_from: "int | None" = receipt.get("resend_from")
         if resend_from is not None:
             self._resend_counter, self._resend_expires_s = receipt["counter"], receipt["expires_s"]
-            self._claims.clear()
+            self.claims.clear()
             ledger.rewind(resend_from)
             self._journal.event("resend_asked", "", "from batch %d" % resend_from)
         if receipt.get("through") is not None:
             claim = (receipt["through"], receipt["hash"])
-            self._claims[receipt["chain"]] = max(claim, self._claims.get(receipt["chain"], claim))
+            self.claims[receipt["chain"]] = max(claim, self.claims.get(receipt["chain"], claim))
         return resend_from
 
     async def settle(self) -> None:
         """Check the claims, oldest chain first. One that must wait for an earlier chain is kept."""
         ledger = self._spool.ledger
         for chain, start in ledger.chains[:]:
-            if chain in self._claims and start <= ledger.first_unreceipted:
-                await self._check(chain, self._claims[chain])
+            if chain in self.claims and start <= ledger.first_unreceipted:
+                await self._check(chain, self.claims[chain])
 
     async def _check(self, chain: bytes, claim: "tuple[int, bytes]") -> None:
         ledger = self._spool.ledger
@@ -78,8 +78,8 @@ class Receipts:
         relevant = awaited and through >= max(start, ledger.first_unreceipted)
         counter = self._resend_counter
         stored = await self._spool.read(through) if relevant and through < end else None
-        if self._claims.get(chain) is claim:
-            del self._claims[chain]
+        if self.claims.get(chain) is claim:
+            del self.claims[chain]
         if not relevant or counter != self._resend_counter or through < ledger.first_unreceipted:
             return
         if stored and _hash_of(through, stored) == digest:

@@ -45,7 +45,7 @@ class Reports:
         self._raised_at[name] = self._ledger.next_sequence
 
     def clear_reported(self) -> None:
-        for name, sequence in list(self._raised_at.items()):
+        for name, sequence in list(self._raised_at.items()) if self._raised_at else ():
             if self._ledger.first_unreceipted > sequence and not self._ledger.losses:
                 del self._raised_at[name]
                 self._journal.clear(name)

@@ -58,7 +58,7 @@ class Telemetry:
         self._receipts = Receipts(self._spool, journal)
         self._wakeup = runtime.Wakeup()
         self._working = asyncio.Lock()
-        self._flushing: "asyncio.Task[None] | None" = None
+        self._worker: "asyncio.Task[None] | None" = None
 
     @property
     def first_unreceipted(self) -> int:
@@ -126,29 +126,31 @@ class Telemetry:
         }
 
     async def run(self) -> None:
-        while True:
-            # In a task of its own, so that stopping the gateway never abandons a commit halfway.
-            done = asyncio.Event()
-            errors: "list[Exception]" = []
-            self._flushing = asyncio.create_task(self._flush_apart(done, errors))
-            await done.wait()
-            if errors:
-                raise errors[0]
-            await self._wakeup.wait(_IDLE_MS)
+        # In a task of its own, so that stopping the gateway never abandons a commit halfway.
+        failed = asyncio.Event()
+        errors: "list[Exception]" = []
+        self._worker = asyncio.create_task(self._work(failed, errors))
+        try:
+            await failed.wait()
+        finally:
+            self._worker = None
+            self._wakeup.wake()
+        raise errors[0]
 
     async def flush(self) -> None:
         """One turn of `run`: store what is queued, seal what is due, and act on receipts."""
         async with self._working:
-            before = (self.first_unreceipted, self.next_sequence)
+            first, end = self.first_unreceipted, self.next_sequence
             if self._recovered:
                 await self._writer.begin(self._recovered)
                 self._recovered = None
             await self._writer.store(self._intake)
-            await self._receipts.settle()
+            if self._receipts.claims:
+                await self._receipts.settle()
             if self._ledger.is_reissuing and await self._writer.reissue():
                 self._wakeup.wake()
             self._spool.reports.clear_reported()
-            if (self.first_unreceipted, self.next_sequence) != before:
+            if self.first_unreceipted != first or self.next_sequence != end:
                 self._watch_backlog()
                 self.on_batch()
 
@@ -157,12 +159,14 @@ class Telemetry:
         async with self._working:
             await self._writer.finish()
 
-    async def _flush_apart(self, done: asyncio.Event, errors: "list[Exception]") -> None:
+    async def _work(self, failed: asyncio.Event, errors: "list[Exception]") -> None:
         try:
-            await self.flush()
+            while self._worker:
+                await self.flush()
+                await self._wakeup.wait(_IDLE_MS)
         except Exception as error:
             errors.append(error)
-        done.set()
+            failed.set()
 
     def _capacity_batches(self) -> int:
         room_bytes, held_bytes, held_batches = self._spool.occupancy()

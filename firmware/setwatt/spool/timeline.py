@@ -5,7 +5,7 @@ recorded before. What cannot be taken on those terms is a gap, and the journal s
 """
 
 from setwatt.journal import Journal
-from setwatt.platform.clock import Clock
+from setwatt.platform.clock import DAY_MS, Clock
 from setwatt.spool.spans import Spans
 from setwatt.telemetry.record import READING_SECONDS, RECORD_SECONDS
 
@@ -27,12 +27,25 @@ class Timeline:
         self._is_behind = False
         self._steady_at_ms = 0
         self._last_reading_s: "int | None" = None
+        # At the last look: which reading of the day it was, and UTC's lead within the day.
+        self._slot = self._lead_ms = -1
+        self._has_looked = False
 
     def has_stepped(self, clock: Clock) -> bool:
         """Whether UTC has stepped since the last call, or gone back since the last run.
 
         Passing over times that a fast clock recorded counts too: the figures never saw those.
         """
+        # UTC is a heap integer on a board, so it is looked at only for a reading or a likely step.
+        grid_ms = clock.grid_ms()
+        slot, lead_ms = grid_ms // (1000 * READING_SECONDS), (grid_ms - clock.now_ms()) % DAY_MS
+        self._has_looked = slot != self._slot or abs(lead_ms - self._lead_ms) > STEP_MS // 10
+        if not self._has_looked and self._offset_ms:
+            return False
+        self._slot, self._lead_ms, self._has_looked = slot, lead_ms, True
+        return self._look(clock)
+
+    def _look(self, clock: Clock) -> bool:
         # The process may be paused between two looks at the clock; that must not pass for a step.
         before_ms, utc_ms, after_ms = clock.now_ms(), clock.utc_ms(), clock.now_ms()
         if after_ms >= self._steady_at_ms:
@@ -51,6 +64,9 @@ class Timeline:
 
     def reading_due(self, clock: Clock) -> "int | None":
         """The time of the reading to take now, if one is due. Call `has_stepped` first."""
+        return self._take_reading(clock) if self._has_looked else None
+
+    def _take_reading(self, clock: Clock) -> "int | None":
         time_s = clock.utc_ms() // 1000
         if self._offset_ms is None or time_s % READING_SECONDS or time_s == self._last_reading_s:
             return None

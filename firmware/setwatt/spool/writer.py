@@ -45,7 +45,10 @@ class Writer:
 
     async def store(self, intake: "Intake") -> None:
         while entry := intake.take():
-            await self._add(entry)
+            if self._must_seal_before(entry):
+                await self._write()
+                await self._seal()
+            self._add(entry)
             await asyncio.sleep(0)
         while self._spool.kept.unwritten:
             key, value = self._spool.kept.unwritten.popitem()
@@ -68,18 +71,18 @@ class Writer:
             await reissue(stored, self._spool, self._sealer)
         return bool(stored)
 
-    async def _add(self, entry: "list[Any]") -> None:
-        record = entry[2] if entry[0] == "record" else None
-        is_full = self._open.size_bytes >= self._spool.open_batch_bytes
-        if is_full or (record and not self._open.takes(entry[1], record, self._batch_seconds)):
-            await self._write()
-            await self._seal()
+    def _must_seal_before(self, entry: "list[Any]") -> bool:
+        if entry[0] == "record" and not self._open.takes(entry[1], entry[2], self._batch_seconds):
+            return True
+        return self._open.size_bytes >= self._spool.open_batch_bytes
+
+    def _add(self, entry: "list[Any]") -> None:
         if not self._open.size_bytes:
             self._opened_ms = self._clock.now_ms()
         if entry[0] == "event":
             entry[4] = cbor.well_formed(entry[4])  # or else no reader could decode the batch
-        elif record and entry[1] not in self._open.parts:
-            self._enter_unit(entry[1], record)
+        elif entry[0] == "record" and entry[1] not in self._open.parts:
+            self._enter_unit(entry[1], entry[2])
         self._enter(entry)
 
     def _enter_unit(self, unit_id: str, record: "Record") -> None:

@@ -14,6 +14,7 @@ from setwatt.platform import files
 CHUNK_TOPIC, STATUS_TOPIC = "update", "update-status"
 SUFFIX = ".bundle"
 LOOK_EVERY_S = 1
+IDLE_LOOK_EVERY_S = 3  # while no bundle is in sight, since each look lists a folder
 
 
 def waiting_bundles(state_folder: str) -> "dict[str, int]":

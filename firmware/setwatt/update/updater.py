@@ -4,7 +4,7 @@ import asyncio
 
 from setwatt.gateway import Gateway
 from setwatt.platform import files, runtime
-from setwatt.update import LOOK_EVERY_S, SUFFIX, trial, waiting_bundles
+from setwatt.update import IDLE_LOOK_EVERY_S, LOOK_EVERY_S, SUFFIX, trial, waiting_bundles
 from setwatt.update.boot import CONFIG
 from setwatt.update.slots import Slots
 
@@ -24,7 +24,7 @@ class Updater:
             if await self._end_trial():
                 await self._take_up_duty()
                 while not await self._install_next():
-                    await asyncio.sleep(LOOK_EVERY_S)
+                    await asyncio.sleep(LOOK_EVERY_S if self._sizes else IDLE_LOOK_EVERY_S)
         except OSError as error:
             detail = "no update can be stored: %s; mend the disk and restart" % files.reason(error)
             self._journal.alarm("update_storage", "", detail)
