@@ -11,6 +11,7 @@ from setwatt_host.cli.output import json_option, print_json, print_table
 
 if TYPE_CHECKING:
     from setwatt_host.commission.probe import PointReading, UnitReading
+    from setwatt_host.commission.sunspec import SunSpecDevice
 
 
 @click.command(epilog="Example: setwatt probe my-site/site.toml")
@@ -56,6 +57,16 @@ def _print_unit(unit: "UnitReading") -> None:
             click.echo(f"  {lead}: {keys} reads {mend.reads} ({mend.cause}).")
         if point.problem and point.raw and not point.mends:
             click.echo("  Check its address, type, order and scale against the device's manual.")
+    if unit.sunspec:
+        _print_sunspec(unit, unit.sunspec)
+
+
+def _print_sunspec(unit: "UnitReading", device: "SunSpecDevice") -> None:
+    models = ", ".join(map(str, device.models))
+    click.echo(f"This is a SunSpec device: {device.maker} {device.model}, with models {models}.")
+    mapped = {(point.name, point.address) for point in unit.points if not point.problem}
+    if any((name, keys["address"]) not in mapped for name, keys in device.points.items()):
+        click.echo(" ".join([*device.notes, "For the site file:"]) + "\n\n" + device.toml())
 
 
 def _row(point: "PointReading") -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from setwatt.modbus.point import Point, reorder
 from setwatt_host.commission.connection import is_running
 from setwatt_host.commission.mends import Mend, MendFinder
 from setwatt_host.commission.registers import BusError, Refused, RegisterReader, Silent
+from setwatt_host.commission.sunspec import SunSpecDevice, find_sunspec
 from setwatt_host.errors import InputError
 from setwatt_host.site.fields import thousandths
 from setwatt_host.site.modbus_points import WRITTEN
@@ -37,6 +38,7 @@ class UnitReading:
     bus: str
     points: list[PointReading] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)  # those of a whole bus or device
+    sunspec: SunSpecDevice | None = None
 
     @property
     def ok(self) -> bool:
@@ -81,6 +83,7 @@ def _probe_unit(unit: UnitSection, port: str | None) -> UnitReading:
                     _probe_device(reader, unit, device, result)
                 except Silent as silence:
                     result.problems.append(f"device {device}: {silence}")
+            result.sunspec = find_sunspec(reader, section.device)
     except BusError as error:
         result.problems.append(str(error))
     return result
@@ -112,6 +115,13 @@ def _probe_device(
     )
     _find_mends(finder, readings)
     _note_doubts(points, readings)
+    for point, reading in zip(points, readings, strict=True):
+        if point.name == "setpoint" and point.power is not None and not reading.problem:
+            try:  # `check` could not know the scale factor
+                for limit_kw in limits_kw:
+                    point.encode(limit_kw)
+            except ValueError as error:
+                reading.problem = f"cannot hold the unit's range: {error}"
     if not any(reading.problem for reading in readings):
         result.problems += _refused_blocks(reader, polled, unit.modbus.max_gap)
 

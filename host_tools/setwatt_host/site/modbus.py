@@ -8,8 +8,9 @@ from pydantic import Field, model_validator
 
 from setwatt.modbus.point import Point
 from setwatt.settings import ModbusSettings, PointSettings
-from setwatt_host.site.fields import MAX_MW, HostAndPort, SerialKeys, thousandths
+from setwatt_host.site.fields import MAX_MW, HostAndPort, Name, SerialKeys, thousandths
 from setwatt_host.site.modbus_points import WIDEST_KW, WRITTEN, PointsSection
+from setwatt_host.site.modbus_presets import PresetKeys
 
 _SERIAL_KEYS = ("baud", "parity", "stop_bits", "rs485")
 _BUS_KEYS = (*_SERIAL_KEYS, "framing", "pause_ms", "connect_pause_ms")
@@ -30,6 +31,7 @@ class ModbusSection(SerialKeys):
     refresh_seconds: float = Field(5, ge=1, le=3600)
     heartbeat_seconds: int = Field(1, ge=1, le=3600)
     points: PointsSection
+    presets: dict[Name, PresetKeys] = Field(default_factory=dict, max_length=16)
 
     @model_validator(mode="after")
     def _has_one_bus(self) -> Self:
@@ -49,6 +51,12 @@ class ModbusSection(SerialKeys):
                 raise ValueError(f"{point.device} is not an RTU device number; use 1 to 247")
         if self.stale_ms() <= self.poll_ms:
             raise ValueError("every reading would go stale; make stale_seconds longer than poll_ms")
+        revert = self.presets.get("revert_time")
+        if revert and revert.value < 3 * self.refresh_seconds:
+            raise ValueError(
+                "the unit could revert between two writes; make presets.revert_time at least "
+                f"three times refresh_seconds ({self.refresh_seconds:g})"
+            )
         check_buses({"": self})
         return self
 
@@ -116,6 +124,7 @@ class ModbusSection(SerialKeys):
             "write_deadband_kw": thousandths(write_deadband_mw),
             "refresh_ms": thousandths(self.refresh_seconds),
             "heartbeat_ms": 1000 * self.heartbeat_seconds,
+            "presets": [keys.compile_preset(name) for name, keys in self.presets.items()],
             "points": self._compiled_points(limits_kw),
         }
 
@@ -144,16 +153,21 @@ def check_buses(units: Mapping[str, ModbusSection]) -> None:
 def _check_overlaps(units: Mapping[str, ModbusSection]) -> None:
     """Whatever is written is one point's alone, save for the setpoint's own read-back."""
     users: dict[tuple[str, int, str, int], list[tuple[str, str]]] = {}
+    written = {*WRITTEN, *(name for section in units.values() for name in section.presets)}
     for unit_id, section in units.items():
-        for point in section.firmware_points():
-            for address in range(point.address, point.address + point.count):
+        presets = [keys.point(name, section.device) for name, keys in section.presets.items()]
+        for point in section.firmware_points() + presets:
+            uses = dict.fromkeys(range(point.address, point.address + point.count), point.name)
+            if point.scale_factor is not None:
+                uses[point.scale_factor] = "a scale factor"
+            for address, name in uses.items():
                 place = (section.bus, point.device, point.table, address)
-                users.setdefault(place, []).append((unit_id, point.name))
+                users.setdefault(place, []).append((unit_id, name))
     for (_, device, table, address), points in users.items():
         rivals = [
             each for each in points if (each[0], "setpoint") not in points or each[1] != "read_back"
         ]
-        if len(rivals) > 1 and any(name in WRITTEN for _, name in rivals):
+        if len(rivals) > 1 and any(name in written for _, name in rivals):
             names = " and ".join(f"{unit}'s {name}" if unit else name for unit, name in rivals)
             raise ValueError(
                 f"{names} share {table} {address} of device {device}, which is written; "

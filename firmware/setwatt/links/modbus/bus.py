@@ -66,8 +66,7 @@ class Bus:
                         fence = wire.framer.fence(job.device, request)
                         started_ms = self._clock.now_ms()
                         reply = await wire.exchange(job.device, fence or request, job.timeout_ms)
-                        if not fence:
-                            self._finish(job, pdu.reply_data(request, reply), started_ms)
+                        if not fence and self._finish(job, request, reply, started_ms):
                             break
                 except pdu.ModbusError as error:
                     self._note_refusal(job, error)
@@ -129,10 +128,15 @@ class Bus:
                 each.suspect_restart()
             each.review()
 
-    def _finish(self, job: Job, data: bytes, started_ms: int) -> None:
+    def _finish(self, job: Job, request: bytes, reply: bytes, started_ms: int) -> bool:
+        """Whether the job's turn is over."""
+        data = pdu.reply_data(request, reply)
+        if job.goes_on_after(data):
+            return False
         self._note_answer(job)
         job.refusals = 0
         job.finish(data, self._clock.now_ms() - started_ms)
+        return True
 
     def _note_refusal(self, job: Job, error: pdu.ModbusError) -> None:
         if error.code in pdu.GATEWAY_EXCEPTIONS:

@@ -18,7 +18,12 @@ class UnitDriver:
         self.points = [Point(each) for each in self.settings["points"]]
         self.jobs: "list[Job]" = []
         unplaced = {point.name: point for point in self.points}
-        self.setpoint = SetpointWrite(self, unplaced.pop("setpoint"), unplaced.get("read_back"))
+        write = SetpointWrite
+        if self.settings.get("presets") or unplaced["setpoint"].scale_factor is not None:
+            from setwatt.links.modbus.prepared_setpoint import PreparedSetpointWrite
+
+            write = PreparedSetpointWrite
+        self.setpoint = write(self, unplaced.pop("setpoint"), unplaced.get("read_back"))
         self._heartbeat = None
         if "heartbeat" in unplaced:
             self._heartbeat = Heartbeat(self, unplaced.pop("heartbeat"))
@@ -39,7 +44,7 @@ class UnitDriver:
         self.setpoint.refresh(self.clock.now_ms())
         if self._agc_active:
             self._agc_active.refresh(self.clock.now_ms())
-        slot = self.clock.utc_ms() // self.settings["heartbeat_ms"]
+        slot = self.clock.grid_ms() // self.settings["heartbeat_ms"]
         if self._heartbeat and slot != self._beat_slot and self.may_beat():
             self._beat_slot = slot
             self.bus.hurry(self._heartbeat)

@@ -34,6 +34,10 @@ class Job:
         """None if there is no longer anything to send."""
         raise NotImplementedError
 
+    def goes_on_after(self, data: bytes) -> bool:
+        """Whether this reply only prepares the way for another request of the same turn."""
+        return False
+
     def finish(self, data: bytes, took_ms: int) -> None:
         raise NotImplementedError
 
