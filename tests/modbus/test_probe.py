@@ -3,6 +3,8 @@
 import pytest
 from pymodbus.constants import ExcCodes
 
+from setwatt_host.commission.connection import is_running
+from setwatt_host.site.load import load_site
 from support.commands import setwatt, setwatt_json
 from support.modbus_devices import Cable, Device, registers, serving
 from support.modbus_rig import holding, unit
@@ -99,7 +101,7 @@ def test_a_running_gateways_rtu_line_is_left_alone(tmp_path, processes):
     with serving([generator()], rtu=True) as port, Cable(port, serial=True) as cable:
         site = site_with(tmp_path, cable.key, points())
         gateway = start_gateway(processes, site)
-        wait_until((tmp_path / "state/console.sock").exists)
+        wait_until(lambda: is_running(load_site(site)))
         assert "only one master" in setwatt("probe", site, status=2).stderr
         gateway.stop()
         assert "101.300 MW" in setwatt("probe", site).stdout
