@@ -3,6 +3,7 @@
 import json
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from bench import workload
@@ -18,8 +19,7 @@ def rates(release_1):
     def adapt(command, environment):
         return [*command[:-3], METER, command[-1]]
 
-    keys = {"gateway": "batch_seconds = 24", "unit": workload.UNIT_KEYS}
-    with tempfile.TemporaryDirectory() as folder, Rig(folder, **keys) as rig:
+    with tempfile.TemporaryDirectory() as folder, Rig(folder, unit=workload.UNIT_KEYS) as rig:
         rig.start_ingest()
         rig.start_gateway("micropython", adapt, release_1=release_1)
         bank, seconds = rig.banks[0], 0
@@ -34,7 +34,8 @@ def rates(release_1):
 
 
 def measure():
-    today, before = rates(False), rates(True)
+    with ThreadPoolExecutor() as pool:
+        today, before = pool.map(rates, (False, True))
     return [
         Result(
             f"Garbage and run time of the {name} task on 64-bit MicroPython, with one unit",

@@ -10,7 +10,7 @@ import time
 
 import micropython
 
-WARM_UP_S, LENGTH_S = 8, 24
+WARM_UP_S, LENGTH_S = 8, 60
 totals = {}  # by task: bytes, and microseconds
 current = ["start"]
 create_task = asyncio.create_task

@@ -128,22 +128,28 @@ class MqttLink:
             if not is_proven and (is_settled or now_ms - self._connected_ms > _STABLE_AFTER_MS):
                 is_proven = True
                 self._gateway.journal.clear("mqtt_down")
-            wait_ms = max(0, self._published_ms + gap_ms - now_ms)
-            if wait_ms:
-                pass
-            elif now_ms - self._status_ms >= STATUS_PERIOD_MS:
+            if now_ms < self._published_ms + gap_ms:
+                await self._exchange(
+                    stream, session, delivery, self._published_ms + gap_ms - now_ms
+                )
+                continue
+            has_more = wanted is not None
+            if now_ms - self._status_ms >= STATUS_PERIOD_MS:
                 self._published_ms = self._status_ms = now_ms
                 session.publish(self._status_message())
-            elif self._queued and not (batch_goes_first and wanted is not None):
+            elif self._queued and not (batch_goes_first and has_more):
                 self._published_ms, batch_goes_first = now_ms, True
                 session.publish(self._queued.pop(0))
-            else:
-                batch_goes_first = False
-                if wanted is None or not await self._send_batch(session, delivery, wanted):
-                    is_waiting = wanted is not None or delivery.is_waiting()
-                    wait_ms = self._status_ms + STATUS_PERIOD_MS - now_ms
-                    wait_ms = min(wait_ms, _WAITING_MS if is_waiting else idle_ms)
-            await self._exchange(stream, session, delivery, wait_ms)
+            elif wanted is not None:
+                has_more, batch_goes_first = (
+                    await self._send_batch(session, delivery, wanted),
+                    False,
+                )
+            wait_ms = _WAITING_MS if wanted is not None or delivery.is_waiting() else idle_ms
+            wait_ms = min(wait_ms, self._status_ms + STATUS_PERIOD_MS - now_ms)
+            await self._exchange(
+                stream, session, delivery, 0 if has_more or self._queued else wait_ms
+            )
 
     def _status_message(self) -> Message:
         return Message(

@@ -22,6 +22,7 @@ class Bus:
         self._clock = clock
         self._timer = clock.timer()
         self._rushed: "list[Job]" = []  # the setpoints written since any other job ran
+        self._now_ms = 0  # while the next job is being chosen
         self._soonest_ms = 0  # when a job will be due, while none is
 
     def add(self, job: Job) -> None:
@@ -90,23 +91,24 @@ class Bus:
         return job
 
     def _next_job(self) -> "Job | None":
-        now_ms = self._clock.now_ms()
-        self._soonest_ms = now_ms + _IDLE_MS
+        self._now_ms = self._clock.now_ms()
+        self._soonest_ms = self._now_ms + _IDLE_MS
         best = None
         for job in self.jobs:
-            if self._is_due(job, now_ms) and (not best or self._goes_before(job, best)):
-                best = job
+            best = self._better(job, best)
         return best
 
-    def _is_due(self, job: Job, now_ms: int) -> bool:
+    def _better(self, job: Job, best: "Job | None") -> "Job | None":
+        """`job`, if it is due and goes before the best so far."""
         if job.due_ms is None:
-            return False
+            return best
         due_ms = max(job.due_ms, job.silence.rest_until_ms, self.silences[job.device].rest_until_ms)
         self._soonest_ms = min(self._soonest_ms, due_ms)
-        return due_ms <= now_ms
-
-    def _goes_before(self, job: Job, other: Job) -> bool:
-        return (self._rank(job) - self._rank(other) or (job.due_ms or 0) - (other.due_ms or 0)) < 0
+        if due_ms > self._now_ms:
+            return best
+        if best is None or best.due_ms is None:
+            return job
+        return job if (self._rank(job) - self._rank(best) or job.due_ms - best.due_ms) < 0 else best
 
     def _rank(self, job: Job) -> int:
         if self.silences[job.device].count or job.silence.is_lasting:
