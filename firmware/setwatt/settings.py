@@ -117,6 +117,7 @@ class ModbusSettings(TypedDict):
     refresh_ms: int
     heartbeat_ms: int
     points: list[PointSettings]
+    presets: NotRequired[list[tuple[str, str]]]  # each a request in hex, and its name
 
 
 class UnitSettings(TypedDict):
