@@ -147,7 +147,7 @@ class _Map:
         if not (located := self._locate(model, name)):
             return None
         address, definition = located
-        kind = _TYPES.get(definition["type"], definition["type"])
+        kind = _TYPES.get(definition["type"]) or str(definition["type"])
         try:
             if self._read(address, definition["size"]).hex() == _NOT_IMPLEMENTED[kind]:
                 return None
