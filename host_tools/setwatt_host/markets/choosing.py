@@ -4,14 +4,11 @@ from collections.abc import Iterator, Sequence
 from pkgutil import resolve_name
 from typing import NamedTuple
 
-import numpy as np
-
 from setwatt import rule_sets
 from setwatt_host.errors import InputError
-from setwatt_host.markets.clock import hour_of
-from setwatt_host.markets.grid import HOUR_S
 from setwatt_host.markets.ledger import Ledger
 from setwatt_host.markets.prices import PriceLayout
+from setwatt_host.markets.signed_terms import TermsSpan
 from setwatt_host.trace import Terms, TraceSource
 
 RULE_SETS: dict[str, type[Ledger]] = {}
@@ -71,9 +68,9 @@ def chosen_names(names: Names) -> list[str]:
     return listed
 
 
-def stretches(name: str | None, source: TraceSource, start_s: int, end_s: int) -> list[Stretch]:
+def stretches(name: str | None, terms_in_force: Sequence[TermsSpan]) -> list[Stretch]:
     found = []
-    for terms, since_s, until_s in _by_terms(source, start_s, end_s):
+    for terms, since_s, until_s in terms_in_force:
         named = name or (terms.rules if terms else None)
         if named is None:
             raise InputError(
@@ -93,21 +90,6 @@ def _by_date(
         if start_s < (until_s := int(min(end_s, last_s))):
             yield rules, start_s, until_s
             start_s = until_s
-
-
-def _by_terms(
-    source: TraceSource, start_s: int, end_s: int
-) -> Iterator[tuple[Terms | None, int, int]]:
-    """An hour goes by the terms signed at its end; one without readings, by the hour before."""
-    terms = None
-    for hour_s in range(hour_of(start_s)[0], end_s, HOUR_S) if source.terms else ():
-        hour = source.window(hour_s, hour_s + HOUR_S)
-        if hour.terms not in (terms, None) and not np.isnan(hour.assigned_mw).all():
-            if terms:
-                yield terms, start_s, hour_s
-                start_s = hour_s
-            terms = hour.terms
-    yield terms or source.terms, start_s, end_s
 
 
 def price_layouts(names: Names, source: TraceSource | None = None) -> list[PriceLayout]:

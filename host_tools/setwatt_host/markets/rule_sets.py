@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from setwatt_host.errors import InputError
 from setwatt_host.markets.choosing import Names, Stretch, chosen_names, price_layouts, stretches
@@ -20,6 +21,7 @@ from setwatt_host.markets.results import (
     Settlement,
     explain_remarks,
 )
+from setwatt_host.markets.signed_terms import TermsSpan, under_signed_terms
 from setwatt_host.trace import TraceSource
 
 # Every interval is listed, so a store with one wrong date in it must not be walked whole.
@@ -36,7 +38,18 @@ def score(
     names, given = chosen_names(rules), options or Options()
     if names[1:]:
         raise InputError(f"Each of {', '.join(names)} has its own score. Give --rules one of them.")
-    found = stretches(names[0] if names else None, source, *checked_span(source))
+    work = partial(_score, names[0] if names else None, given, progress)
+    return under_signed_terms(source, checked_span(source), work)
+
+
+def _score(
+    name: str | None,
+    given: Options,
+    progress: Progress | None,
+    source: TraceSource,
+    in_force: Sequence[TermsSpan],
+) -> Scores:
+    found = stretches(name, in_force)
     intervals = []
     for chosen, terms, *span in found:
         measure = chosen.measure(given.with_terms(terms))
@@ -62,9 +75,20 @@ def settle(
     """Settle every interval that overlaps the source, on price files or `read_prices`' result."""
     given, span = options or Options(), checked_span(source)
     names: Sequence[str | None] = chosen_names(rules) or [None]
-    services = [stretches(name, source, *span) for name in names]
     if not isinstance(prices, Prices):
         prices = read_prices(prices, given.zone, layouts=price_layouts(rules, source))
+    return under_signed_terms(source, span, partial(_settle, names, prices, given, progress))
+
+
+def _settle(
+    names: Sequence[str | None],
+    prices: Prices,
+    given: Options,
+    progress: Progress | None,
+    source: TraceSource,
+    in_force: Sequence[TermsSpan],
+) -> Settlement:
+    services = [stretches(name, in_force) for name in names]
     # Every ledger is made before any is worked, so that what is missing is refused at once.
     ledgers = [
         [s.rules(prices, given.with_terms(s.terms), s.start_s, s.end_s) for s in found]
