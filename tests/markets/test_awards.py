@@ -1,6 +1,7 @@
 """Awards that vary by the hour and by product, and several services on one statement."""
 
 from decimal import Decimal as D
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -165,3 +166,15 @@ def test_services_make_up_one_statement_and_one_page(both, tmp_path, lines, comp
     assert [found["start"][11:16] for found in result["differences"]] == ["01:00"]
     page = setwatt_json("report", *stated, "--out", tmp_path / "r.html")
     assert (page["total"], page["statement_difference"]) == ("160.00", "-5.00")
+
+
+def test_a_rule_sets_zone_holds_for_the_selection_the_tables_and_the_page(
+    both, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(Standby, "zone", ZoneInfo("America/Chicago"))
+    given = both[0], *both[3:], "--from", "2025-01-06 00:00"
+    # The trace's second hour is the first of the Central day, and has the first award.
+    (hour,) = setwatt_json("settle", *given)["intervals"]
+    assert (hour["start"], hour["amount"]) == ("2025-01-06T00:00:00-06:00", "10.00")
+    setwatt("report", *given, "--out", tmp_path / "r.html")
+    assert "Times are US Central" in (tmp_path / "r.html").read_text()

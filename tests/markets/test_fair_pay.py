@@ -244,3 +244,12 @@ def test_property_a_period_cut_on_any_intervals_edge_settles_to_the_same_lines(r
             for from_s, to_s in zip([None, *cuts_s], [*cuts_s, None], strict=True)
         )
         assert [line for piece in pieces for line in piece] == whole, seed
+
+
+@pytest.mark.parametrize("rules", REGULATION[3:])
+def test_rules_that_need_no_basepoint_are_guarded_without_one(rules):
+    outage = settled(trace(3600, wave, -100, basepoint_mw=np.nan), rules)
+    assert outage.total <= 0 and outage.doubts[0].startswith("Offline")
+    small = trace(3600, lambda t: wave(t) / 10 - 95, basepoint_mw=np.nan, assigned_mw=1.0)
+    assert not settled(small, rules).doubts
+    assert settled(scaled(small, 1000, 1000), rules).doubts[0].startswith("Not in MW")

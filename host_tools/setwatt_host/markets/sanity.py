@@ -28,9 +28,8 @@ def screened(trace: Trace, edges: Edges) -> tuple[Trace, dict[Remark, Flags]]:
     setpoint, actual = np.abs(trace.setpoint_mw), np.abs(trace.actual_mw)
     offline = np.zeros(len(trace), dtype=np.bool_)
     if trace.terms is None:  # a gateway knows the state of its unit, and signs it
-        share = trace.actual_mw / np.where(
-            np.abs(trace.basepoint_mw) > 1.5 * assigned, trace.basepoint_mw, np.nan
-        )
+        due_mw = np.where(np.isnan(trace.basepoint_mw), trace.setpoint_mw, trace.basepoint_mw)
+        share = trace.actual_mw / np.where(np.abs(due_mw) > 1.5 * assigned, due_mw, np.nan)
         dead = (OFFLINE_SHARES[0] <= share) & (share <= OFFLINE_SHARES[1])
         offline = _throughout(trace, dead, regulating)
     if offline.any():
@@ -47,6 +46,9 @@ def screened(trace: Trace, edges: Edges) -> tuple[Trace, dict[Remark, Flags]]:
     largest = np.maximum(setpoint, actual)
     top = np.fmin(MOST_MW, MOST_BANDS * (np.abs(trace.basepoint_mw) + assigned + 1))
     kilowatts = mostly((largest > top) | (assigned > MOST_ASSIGNED_MW))
+    if (unplaced := judged & np.isnan(trace.basepoint_mw)).any():
+        # With no band to compare with: no signal crosses its assignment at every reading.
+        kilowatts |= bins.mean(grid.movement(trace.setpoint_mw) - assigned, unplaced) > 0
     departure = np.abs(trace.setpoint_mw - trace.basepoint_mw)
     reach = FAR_ASSIGNMENTS * assigned + 1
     offset = ~kilowatts & mostly((setpoint <= reach) & (actual > 2 * reach) & ~(departure <= reach))
