@@ -53,7 +53,7 @@ STOPPED = Fault(
     "unit_stopped",
     MODE_OFFLINE,
     "the unit has stopped, or has not reached its running range",
-    "the unit; control resumes once it runs",
+    "the unit; control resumes once it runs, or for a store with release",
 )
 RUNBACK = Fault(
     "unit_runback",

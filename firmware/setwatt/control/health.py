@@ -106,6 +106,8 @@ class Health:
         elif fault.mode != MODE_UNAVAILABLE:
             # An operator who takes the unit and hands it back has asked for another try.
             self.given_up, self._side = False, 0
+        elif self._settings["safe_kw"] == 0:
+            self._side = 0  # it is being brought to rest, which is no trip
         self.fault = fault
         if self._grace_ms > 0:
             self._grace_ms = self._grace_ms - elapsed_ms if fault else 0

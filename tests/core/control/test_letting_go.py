@@ -154,3 +154,11 @@ def test_a_store_whose_charge_is_stuck_is_brought_to_rest_until_a_release():
     assert bench.wires() == (0, False) and "charge_frozen" in bench.alarms
     bench.controller.release()
     assert bench.run(200, setpoint=-18_000) == -18_000
+
+
+def test_a_store_that_rested_while_its_readings_were_lost_goes_back_on_control():
+    bench = charging()
+    bench.obedient = False
+    bench.scan(actual=None)
+    bench.run(20, setpoint=-18_000)
+    assert bench.scan(actual=0) == -100
