@@ -16,9 +16,9 @@ POINTS = {"actual": holding(0), "frequency": holding(70), "setpoint": holding(10
 
 @pytest.fixture
 def start(tmp_path, runtime):
-    def start_with(transport, keys=""):
+    def start_with(transport, keys="", timeout_ms=400):
         def units(key):
-            return unit("g1", f"{key}\ntimeout_ms = 400\n{keys}", POINTS)
+            return unit("g1", f"{key}\ntimeout_ms = {timeout_ms}\n{keys}", POINTS)
 
         device = Device().put(0, registers(100.0)).put(70, registers(60.0))
         rig = stack.enter_context(running_rig(tmp_path, runtime, transport, [device], units))
@@ -54,6 +54,31 @@ def test_a_lost_rtu_reply_on_a_device_that_ignores_odd_reads(start, is_on_contro
     rig.cable.fault = picky
     rig.run_until(lambda: not to_lose)
     assert_undisturbed(rig)
+
+
+@pytest.mark.parametrize("timeouts", [1.5, 2.5, 5.5])
+@pytest.mark.parametrize("runtime", ["cpython"])
+def test_a_slow_rtu_device_that_queues_requests_never_has_its_replies_mixed_up(start, timeouts):
+    rig = start("rtu", timeout_ms=40)
+    rig.run_until(lambda: rig.observed("g1", "frequency"))
+    rig.cable.fault = lambda _, reply: time.sleep(0.04 * timeouts) or [reply]
+    rig.run(12)
+    rig.cable.fault = None
+    rig.device.put(0, registers(100.5))
+    rig.run_until(lambda: rig.observed("g1", "actual")[-1] == 100_500)
+    assert 60_000 not in rig.observed("g1", "actual")
+
+
+@pytest.mark.parametrize("ignores_odd_reads", [True, False])
+@pytest.mark.parametrize("runtime", ["micropython"])
+def test_an_rtu_device_comes_back_from_an_outage(start, ignores_odd_reads):
+    rig = start("rtu", timeout_ms=60)
+    rig.cable.fault = lambda ask, reply: [] if ignores_odd_reads and ask[5] != 2 else [reply]
+    rig.run_until(lambda: rig.observed("g1", "frequency"))
+    rig.cable.dead = {1}
+    rig.run(40)
+    rig.cable.dead = set()
+    rig.run_until(lambda: rig.observed("g1", "actual")[-1], 40 if ignores_odd_reads else 18)
 
 
 def test_a_tcp_connection_that_slips_one_reply_behind_is_dialled_again(start):

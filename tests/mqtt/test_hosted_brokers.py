@@ -117,12 +117,13 @@ def test_a_size_limit_that_drops_batches_in_silence_is_named(tmp_path, runtime):
     with stepped_rig(tmp_path) as rig:
         rig.broker.kill()
         with rig.broker._config.open("a") as settings:
-            settings.write("message_size_limit 100\n")
+            settings.write("message_size_limit 300\n")  # the first batch has the start's events
         rig.broker.start()
+        rig.start_ingest()
         rig.start_gateway(runtime)
         rig.gateway.wait_for("mqtt_connected")
         advance_until(rig, lambda: "mqtt_no_receipt" in rig.gateway.output(), "the alarm")
-        assert "size limit" in rig.gateway.output()
+        assert "but lacks it; raise the broker's size limit" in rig.gateway.output()
 
 
 def test_a_broker_without_retained_messages_is_named_and_served(start, processes, tmp_path):

@@ -154,12 +154,16 @@ class Point:
 
     def encode_within(self, value: int, low: int, high: int) -> bytes:
         """As `encode`, but a coarse register is not rounded to the far side of a limit."""
-        data = self.encode(value)
         step = self.resolution() + (abs(value) >> 22)  # a float has 24 bits
-        held = value if low + step <= value <= high - step else self.decode(data)
-        if held is None or low <= held <= high or not low <= value <= high:
-            return data
-        return self.encode(held + (self.resolution() if held < low else -self.resolution()))
+        if low <= value <= high and not low + step <= value <= high - step:
+            value = self._held_within(value, low, high)
+        return self.encode(value)
+
+    def _held_within(self, value: int, low: int, high: int) -> int:
+        held = self.decode(self.encode(value))
+        if held is None or low <= held <= high:
+            return value
+        return held + (self.resolution() if held < low else -self.resolution())
 
     def resolution(self) -> int:
         """The change in value that one count of the register makes; at least 1."""

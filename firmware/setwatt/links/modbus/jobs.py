@@ -101,20 +101,19 @@ class Poll(Job):
     def _decode(self, data: bytes) -> None:
         self._data, self._flawed = data, None
         for point in self.points:
-            if not self._block.is_unchanged(point, data):
-                self._take(point, self._block.data_of(point, data))
-            # Zero is what a machine at rest gives for its frequency: no reading, and no fault.
-            if self._values.get(point.name, 0) is None and (
-                any(point.data or b"") or point.power is None
-            ):
-                self._flawed = self._flawed or point
+            self._take(point)
 
-    def _take(self, point: "Point", share: bytes) -> None:
-        point.data = share
-        if point.name == "read_back":
-            self._read_back = point.reading(share)
-        else:
-            self._values[point.name] = point.reading(share)
+    def _take(self, point: "Point") -> None:
+        if not self._block.is_unchanged(point, self._data):
+            point.data = self._block.data_of(point, self._data)
+            if point.name == "read_back":
+                self._read_back = point.reading(point.data)
+            else:
+                self._values[point.name] = point.reading(point.data)
+        # Zero is what a machine at rest gives for its frequency: no reading, and no fault.
+        has_none = self._values.get(point.name, 0) is None
+        if has_none and (point.power is None or any(point.data or b"")):
+            self._flawed = self._flawed or point
 
     def _review_flaw(self) -> None:
         point = self._flawed

@@ -59,6 +59,7 @@ class Wire:
         self.needs_quiet = self._is_rtu or bool(self._silence_ms)
         # By device, when the first request went of those that it has left unanswered.
         self._unanswered_ms: "dict[int, int]" = {}
+        self._doubted: "set[int]" = set()
         self._stream: "streams.Stream | None" = None
         # What a device owes on RTU outlasts the port: a serial server passes it to the next caller.
         self.framer = _new_framer(self._is_rtu)
@@ -154,7 +155,9 @@ class Wire:
         if reply is None:
             raise NoReply(self._note_miss(device, heard, ms_since(began)))
         self._misses = 0
-        self._unanswered_ms.pop(device, None)
+        if not self.framer.is_in_doubt:
+            self._unanswered_ms.pop(device, None)
+            self._doubted.discard(device)
         status.count("replies")
         return reply
 
@@ -163,8 +166,13 @@ class Wire:
         device's next reply will take no longer than that one did."""
         assert self._stream
         took_ms = wire_ms() - self._unanswered_ms.get(device, wire_ms())
-        quiet_ms = min(took_ms + timeout_ms // 2, _LONGEST_DOUBT_TIMEOUTS * timeout_ms)
-        data = await self._stream.read(_STRAY_BYTES, quiet_ms)
+        quiet_ms, longest_ms = took_ms + timeout_ms // 2, _LONGEST_DOUBT_TIMEOUTS * timeout_ms
+        # Too long to wait out. A slow device, or an ordinary one after an outage, will answer the
+        # next fence; only one that twice answers nothing else is given the benefit of the doubt.
+        if quiet_ms > longest_ms and device not in self._doubted:
+            self._doubted.add(device)
+            return b""
+        data = await self._stream.read(_STRAY_BYTES, min(quiet_ms, longest_ms))
         began = ticks_ms()
         if not data:
             self.framer.end_doubt()
@@ -179,6 +187,8 @@ class Wire:
         """Returns the cause."""
         self._unanswered_ms.setdefault(device, wire_ms() - took_ms)
         self._misses += 1
+        if heard:
+            self._doubted.discard(device)
         if self._tcp and self._misses >= _MISSES_BEFORE_REDIAL:
             self.close()
         cause = self.framer.why_no_reply() if heard else ""
