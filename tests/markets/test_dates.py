@@ -13,6 +13,7 @@ from setwatt_host.trace import Terms, Trace
 from setwatt_host.trace_sources import between
 from support.commands import setwatt, setwatt_json
 from support.markets import MIDNIGHT_S, prices, table, trace, unix, wave
+from support.needs import PROJECT
 
 CASES = Path(__file__).parent / "cases"
 UNIT = ("--basepoint-mw", 100, "--assigned-mw", 10)
@@ -142,3 +143,17 @@ def test_each_hour_goes_by_its_own_signed_terms_wherever_the_selection_ends():
 def test_rule_sets_that_cannot_add_up_are_refused(rules, words):
     with pytest.raises(InputError, match=words):
         settle(trace(600, 0), rules, prices(rmccp=D(1)))
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["audit", CASES / "late-2026.csv", *UNIT, "--response-rate", 2],
+        ["qualification", CASES / "late-2026.csv", *UNIT],
+        ["pool", PROJECT / "examples/pool.csv", "--rules", "isone-hourly"],
+    ],
+)
+def test_the_isos_side_also_says_when_its_rules_had_ended(words):
+    first = setwatt(*words).stdout.splitlines()[0]
+    assert "Not in force on these dates" in first and "--rules" not in first
+    assert setwatt_json(*words)["warnings"][0] in first

@@ -9,9 +9,10 @@ from setwatt_host.cli.market_options import UNIT_OPTIONS, exact_number, unit_opt
 from setwatt_host.cli.output import json_option, print_table
 from setwatt_host.cli.trace_options import TraceArgument, print_notes, trace_argument
 from setwatt_host.errors import CheckError
-from setwatt_host.markets import Options
+from setwatt_host.markets import RULE_SETS, Options
 from setwatt_host.markets.clock import market_text
 from setwatt_host.markets.isone.audit import FEWEST_SCORES, PASS_PERCENT, Audit, AuditReport, audit
+from setwatt_host.markets.results import Result
 from setwatt_host.readers import Progress
 
 RULES = "isone-hourly"
@@ -44,16 +45,18 @@ def command(trace: TraceArgument, options: Options, pass_percent: Decimal, as_js
     with Progress("Auditing") as progress:
         result = audit(source, options, float(pass_percent), progress.update)
     out.refuse_if_unread(result.coverage, result.notes)
+    ended = RULE_SETS[RULES].out_of_force(source.start_s, source.end_s)
+    preface = Result(RULES, result.caveat, out_of_force=ended)
     if as_json:
         summary = {
-            "rules": RULES,
-            "caveat": result.caveat,
+            **out.preface_json(preface),
             "passed": result.passed,
             "coverage": round(result.coverage, 6),
             "notes": result.notes,
         }
         out.print_intervals_json(summary, map(_as_json, result.reports))
     else:
+        out.print_preface(preface)
         _print_table(result)
         print_notes(result.notes)
     if result.passed is False:
@@ -67,7 +70,6 @@ def _as_json(report: AuditReport) -> dict[str, Any]:
 
 
 def _print_table(result: Audit) -> None:
-    out.print_title(RULES, result.caveat)
     rows = []
     for report in result.reports:
         start_s, end_s, *figures = asdict(report).values()

@@ -6,15 +6,17 @@ import click
 from setwatt_host.cli import market_output as out
 from setwatt_host.cli.output import json_option, print_table
 from setwatt_host.cli.trace_options import file_options, print_notes
+from setwatt_host.markets import RULE_SETS
 from setwatt_host.markets.clock import market_text
 from setwatt_host.markets.grid import HOUR_S
 from setwatt_host.markets.money import quantity
 from setwatt_host.markets.pool import POOL_RULES, Pool, PoolHour, settle_pool
 from setwatt_host.markets.positions import read_positions
+from setwatt_host.markets.results import Result
 from setwatt_host.readers import FileOptions
 
 
-@click.command(epilog="Example: setwatt pool participants.csv --rules isone-hourly")
+@click.command(epilog="Example: setwatt pool participants.csv --rules isone-5min")
 @click.argument("participants", type=Path)
 @click.option("--rules", type=click.Choice(list(POOL_RULES)), required=True)
 @json_option
@@ -23,16 +25,18 @@ def command(participants: Path, rules: str, as_json: bool, reading: FileOptions)
     """Share the cost of regulation among a pool's participants."""
     positions, notes = read_positions(participants, reading)
     pool = settle_pool(positions, rules)
+    ended = RULE_SETS[rules].out_of_force(min(positions), max(positions) + HOUR_S)
+    preface = Result(rules, pool.caveat, out_of_force=ended)
     if as_json:
         summary = {
-            "rules": rules,
-            "caveat": pool.caveat,
+            **out.preface_json(preface),
             "nets": pool.nets,
             "surplus": pool.hours[-1].surplus_out,
             "notes": notes,
         }
         out.print_intervals_json(summary, map(_as_json, pool.hours))
     else:
+        out.print_preface(preface)
         _print_table(pool)
         print_notes(notes)
 
@@ -68,7 +72,6 @@ def _print_table(pool: Pool) -> None:
         if held := hour.surplus_out - hour.surplus_in:
             rows.append([start, "(surplus held)", *blanks, f"{held:,}"])
     rows += (["Total", name, *blanks, f"{net:,}"] for name, net in pool.nets.items())
-    out.print_title(pool.rules, pool.caveat)
     names = ["hour", "participant", "obligation_mw", *items, "net"]
     print_table(list(map(out.heading, names)), rows, text_columns=2)
     click.echo(f"\nSurplus carried forward: ${pool.hours[-1].surplus_out:,}.")

@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from dataclasses import replace
 
 import click
 
@@ -66,7 +67,11 @@ def command(trace: TraceArgument, tests: Sequence[float], as_json: bool) -> None
 def _hourly_scores(source: TraceSource) -> Scores:
     """Under the later of the two rule sets that have these scores, unless the trace is older."""
     older = source.end_s <= RULE_SETS["pjm-2015"].in_force.span_s(EASTERN)[1]
-    return Market("pjm-2015" if older else "pjm-2018", Options()).score(source)
+    scores = Market("pjm-2015" if older else "pjm-2018", Options()).score(source)
+    # Without the advice on --rules, which this command does not have.
+    ended = RULE_SETS[scores.rules].out_of_force(source.start_s, source.end_s)
+    notes = tuple(ended if note == scores.out_of_force else note for note in scores.notes)
+    return replace(scores, out_of_force=ended, notes=notes)
 
 
 def _print_status(result: pjm.Qualification) -> None:

@@ -101,6 +101,19 @@ class Ledger:
         self.lead_in_s = 0  # how long before the span `work` must begin, if it remembers
         self.prepare()
 
+    @classmethod
+    def out_of_force(cls, start_s: int, end_s: int) -> str:
+        """Says so, if these rules were not in force on all of the span."""
+        dates = cls.in_force
+        first_s, last_s = dates.span_s(cls.zone)
+        if first_s <= start_s and end_s <= last_s:
+            return ""
+        partly = "all of " if start_s < last_s and first_s < end_s else ""
+        return (
+            f"Not in force on {partly}these dates: {cls.name} applies {dates} ({dates.evidence}). "
+            f"{dates.before if start_s < first_s else dates.afterwards}"
+        ).strip()
+
     def prepare(self) -> None:
         """Refuse now what would leave nothing to settle."""
         raise NotImplementedError
