@@ -29,7 +29,7 @@ class Workers:
     def __init__(self, processes: bool) -> None:
         """Processes are faster than threads, but each imports the main script again."""
         self._processes = processes
-        self._count = _cores()
+        self._count = cores()
         self._pool: Executor | None = None
         self._spent_s = 0.0
 
@@ -70,7 +70,7 @@ class Workers:
         return self._pool
 
 
-def _cores() -> int:
+def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return min(os.cpu_count() or 1, 61)  # the most that Windows can wait for

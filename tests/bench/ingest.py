@@ -53,7 +53,7 @@ def measure() -> list[Result]:
             f"Ingest into SQLite through mosquitto, {GATEWAYS} gateways, to the last receipt",
             f"{rate:,.0f} batches/s ({rate / bare:.0%})",
             f"{bare:,.0f} bare signature checks/s",
-            "25% of the baseline",
-            rate >= bare / 4,
+            "50% of the baseline",
+            rate >= bare / 2,
         )
     ]

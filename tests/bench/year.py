@@ -1,4 +1,4 @@
-"""Verify, score and settle a unit-year from the store, beside a tenth of it.
+"""Verify, score, settle, export and archive a unit-year, beside a tenth of it.
 
 SETWATT_BENCH_DAYS shortens the year. The store is made by ingest's own code, from one-minute
 batches that carry the firmware's figures. Each command runs as its own process.
@@ -8,9 +8,12 @@ import hashlib
 import itertools
 import json
 import os
+import shutil
+import sqlite3
 import subprocess
 import tempfile
 import time
+from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -30,8 +33,14 @@ from support.processes import SETWATT
 
 DAY_S = 86_400
 MINUTES_A_DAY = 1440
-TARGET_S_A_DAY = 180 / 365
+TARGET_S_A_DAY = 75 / 365
+TARGET_SHARE = 0.03
+# What two timings of one short command may differ by.
+NOISE = 1.15
 TARGET_MB = 500
+VERIFY = "verify year.db --keys keys --checkpoint verified.json"
+TERMS = "--rules pjm-2015 --prices prices.csv --mileage-ratio 3"
+ONE_DAY = "--from 2026-01-02T00:00Z --to 2026-01-03T00:00Z"
 ES256 = ec.ECDSA(hashes.SHA256())
 
 
@@ -72,7 +81,8 @@ def days_of_batches(keys, rules):
 def add_days(db, days, count):
     with open_store(db, write=True) as database:
         for _ in range(count):
-            commit_group(database, Group([read_batch(message) for message in next(days)]), START_S)
+            batches = [read_batch(message) for message in next(days)]
+            commit_group(database, Group(batches), batches[-1].sealed_s)
 
 
 def write_prices(path, days):
@@ -101,32 +111,102 @@ def run(folder, words):
 def check_the_pay(folder, days):
     """The seconds of each command, and the highest peak of memory."""
     write_prices(folder / "prices.csv", days)
+    (folder / "verified.json").unlink(missing_ok=True)
     results, seconds, megabytes = zip(
-        run(folder, "verify year.db --keys keys"),
+        run(folder, VERIFY),
         run(folder, "score year.db --rules pjm-2015"),
-        run(folder, "settle year.db --rules pjm-2015 --prices prices.csv --mileage-ratio 3"),
+        run(folder, f"settle year.db {TERMS}"),
         strict=True,
     )
     verified, scores, settlement = results
     assert verified["records"] == days * DAY_S // 4 and verified["figures"] > 60 * days
+    assert verified["unread_batches"] == 0
     assert len(scores["intervals"]) == len(settlement["intervals"]) == 24 * days
     return seconds, max(megabytes)
 
 
+def with_nine_more_gateways(source, db):
+    """They are copies under other names, which will do where no signature is checked."""
+    shutil.copy(source, db)
+    with closing(sqlite3.connect(db)) as connection, connection:
+        for table in ("batches", "hours", "chains"):
+            columns = [row[1] for row in connection.execute(f"PRAGMA table_info({table})")]
+            connection.executemany(
+                f"INSERT INTO {table} SELECT ?, {', '.join(columns[1:])} FROM {table} "
+                "WHERE gateway = 'site-1'",
+                [(f"copy-{number}",) for number in range(9)],
+            )
+
+
+def in_larger_stores(folder, words):
+    """The best of five, in turns: a tenth of the year, all of it, and ten gateways' tenths."""
+    stores = ("few.db", "year.db", "ten.db")
+    rounds = [[run(folder, words.format(db))[1] for db in stores] for _ in range(5)]
+    few_s, longer_s, wider_s = map(min, zip(*rounds, strict=True))
+    return Result(
+        f"`{words.split()[0]}` in a store ten times the size",
+        f"{longer_s:.2f} s with ten times the days, {wider_s:.2f} s with ten times the gateways",
+        f"{few_s:.2f} s",
+        f"No longer, within {NOISE - 1:.0%}",
+        max(longer_s, wider_s) <= NOISE * few_s,
+    )
+
+
+def after_one_more_day(folder, batches, days, full_s):
+    add_days(folder / "year.db", batches, 1)
+    verified, seconds, _ = run(folder, VERIFY)
+    assert verified["batches"] - verified["unread_batches"] == MINUTES_A_DAY
+    assert verified["records"] == (days + 1) * DAY_S // 4
+    return Result(
+        f"Verify from a checkpoint of {days} unit-days, after one more",
+        f"{seconds:.2f} s ({seconds / full_s:.1%})",
+        f"{full_s:.0f} s for all",
+        f"{TARGET_SHARE:.0%} of the full run",
+        seconds <= TARGET_SHARE * full_s,
+    )
+
+
+def export_and_archive(folder, days):
+    """The signal repeats daily, so Parquet's size is that of one day alone."""
+    store_bytes = (folder / "few.db").stat().st_size
+    _, export_s, _ = run(folder, "export few.db --out all.parquet")
+    run(folder, f"export few.db --out day.parquet {ONE_DAY}")
+    day_kb = (folder / "day.parquet").stat().st_size / 1e3
+    archived, archive_s, _ = run(folder, "archive few.db --keys keys --before 2030-01-01 --to old")
+    assert archived["batches"] == days * MINUTES_A_DAY
+    return Result(
+        f"Export and archive {days} unit-days, for each day",
+        f"Parquet: {export_s / days:.2f} s, {day_kb:.0f} kB. "
+        f"Archive: {archive_s / days:.2f} s, {archived['bytes'] / days / 1e3:.0f} kB",
+        f"{store_bytes / days / 1e3:.0f} kB in SQLite",
+        "",
+        None,
+    )
+
+
 def measure() -> list[Result]:
     days = int(os.getenv("SETWATT_BENCH_DAYS") or 365)
-    few = max(1, days // 10)
+    few = max(2, days // 10)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         batches = days_of_batches(folder / "keys", "pjm-2015")
         add_days(folder / "year.db", batches, few)
         few_s, few_mb = check_the_pay(folder, few)
+        shutil.copy(folder / "year.db", folder / "few.db")
+        with_nine_more_gateways(folder / "few.db", folder / "ten.db")
         add_days(folder / "year.db", batches, days - few)
         all_s, all_mb = check_the_pay(folder, days)
+        store_mb = (folder / "year.db").stat().st_size / 1e6
+        write_prices(folder / "prices.csv", few)
+        others = [
+            after_one_more_day(folder, batches, days, all_s[0]),
+            in_larger_stores(folder, "fleet {}"),
+            in_larger_stores(folder, f"settle {{}} --gateway site-1 {ONE_DAY} {TERMS}"),
+            export_and_archive(folder, few),
+        ]
         add_days(folder / "nyiso.db", days_of_batches(folder / "keys", "nyiso-movement"), few)
         nyiso, nyiso_s, _ = run(folder, "verify nyiso.db --keys keys")
         assert nyiso["figures"] > 300 * few
-        store_mb = (folder / "year.db").stat().st_size / 1e6
     figure = f"Verify, score and settle {days} unit-days ({store_mb:,.0f} MB)"
     per_day_s, few_per_day_s = sum(all_s) / days, sum(few_s) / few
     return [
@@ -134,7 +214,7 @@ def measure() -> list[Result]:
             f"{figure}: time",
             f"{sum(all_s):.0f} s ({' + '.join(f'{s:.0f}' for s in all_s)}), {per_day_s:.2f} s/day",
             f"{few} days: {sum(few_s):.0f} s, {few_per_day_s:.2f} s/day",
-            "180 s a year, in proportion",
+            "75 s a year, in proportion",
             per_day_s <= min(TARGET_S_A_DAY, 1.25 * few_per_day_s),
         ),
         Result(
@@ -142,13 +222,14 @@ def measure() -> list[Result]:
             f"{nyiso_s:.1f} s",
             f"with PJM's hourly ones: {few_s[0]:.1f} s",
             "180 s a year, with the difference added",
-            per_day_s + (nyiso_s - few_s[0]) / few <= TARGET_S_A_DAY,
+            per_day_s + (nyiso_s - few_s[0]) / few <= 180 / 365,
         ),
         Result(
-            f"{figure}: peak memory",
+            f"{figure}: peak memory of any one process",
             f"{all_mb:.0f} MB",
             f"{few} days: {few_mb:.0f} MB",
             f"{TARGET_MB} MB",
             all_mb <= TARGET_MB,
         ),
+        *others,
     ]

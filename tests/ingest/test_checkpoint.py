@@ -149,7 +149,7 @@ def test_workers_find_what_one_core_finds(store, chain, keys, monkeypatch, tmp_p
     setwatt("keys", "revoke", "site-2", "--keys", keys, "--keep", store.db)
     alone = store.verify()
     monkeypatch.setattr(workers, "ALONE_S", 0)
-    monkeypatch.setattr(workers, "_cores", lambda: 2)
+    monkeypatch.setattr(workers, "cores", lambda: 2)
     monkeypatch.setattr(pages, "PAGE_BATCHES", 7)
     assert alone.figures and alone.problems
     assert verify_store(store.db, keys, processes=processes) == alone

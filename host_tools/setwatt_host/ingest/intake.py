@@ -1,7 +1,9 @@
 """Sorts messages from the broker into trusted batches, statuses and refusals."""
 
+import itertools
 import os
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,13 +11,18 @@ from setwatt_host.batches.envelope import MAX_BATCH_BYTES, MalformedBatch
 from setwatt_host.batches.payload import Batch, read_batch
 from setwatt_host.errors import InputError
 from setwatt_host.ingest.commit import Group
-from setwatt_host.keys.folder import is_gateway_id
+from setwatt_host.keys.folder import PublicKey, is_gateway_id
 from setwatt_host.keys.gateway_keys import read_secret
 from setwatt_host.keys.trust import Fault, Trust
 from setwatt_host.store.database import Database
 from setwatt_host.store.rows import stored_handovers
 from setwatt_host.store.set_aside import STRANGERS, Refusal
 from setwatt_host.store.status import StatusUpdate, read_status
+from setwatt_host.workers import cores
+
+_SHARE_BATCHES = 25
+# More would only queue for the interpreter's lock.
+_MOST_THREADS = 8
 
 
 class Message(NamedTuple):
@@ -38,6 +45,7 @@ class Intake:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._keys: dict[str, _Keys] = {}
+        self._threads = ThreadPoolExecutor(min(cores(), _MOST_THREADS))
 
     def sort(self, database: Database, messages: Iterable[Message]) -> Group:
         group = Group()
@@ -56,10 +64,23 @@ class Intake:
                 unchecked += [(trust, message.topic, batch) for batch in batches]
             elif message.payload:  # an empty one only clears the retained status
                 _sort_status(gateway, message, group)
-        # Signatures are checked in a run of their own, which keeps the processor's caches warm.
-        for trust, topic, batch in unchecked:
-            _sort_batch(database, trust, topic, batch, group)
+        for (trust, topic, batch), key in zip(unchecked, self._signers(unchecked), strict=True):
+            _sort_batch(database, trust, topic, batch, key, group)
         return group
+
+    def _signers(self, unchecked: list[tuple[Trust, str, Batch]]) -> Iterable[PublicKey | Fault]:
+        """The signature check lets go of the interpreter's lock, so threads can share it out."""
+
+        def check(share: list[tuple[Trust, str, Batch]]) -> list[PublicKey | Fault]:
+            return [trust.signing_key(batch) for trust, _, batch in share]
+
+        if len(unchecked) <= _SHARE_BATCHES:
+            return check(unchecked)
+        starts = range(0, len(unchecked), _SHARE_BATCHES)
+        shares = list(
+            self._threads.map(check, (unchecked[at : at + _SHARE_BATCHES] for at in starts))
+        )
+        return itertools.chain.from_iterable(shares)
 
     def secret(self, gateway: str) -> bytes | InputError:
         """Of a gateway whose batches have just been sorted."""
@@ -103,8 +124,12 @@ def _unpack(gateway: str, topic: str, message: bytes, group: Group) -> list[Batc
     return [batch for each in carried for batch in _read(gateway, topic, each, group)] + own
 
 
-def _sort_batch(database: Database, trust: Trust, topic: str, batch: Batch, group: Group) -> None:
-    fault = trust.accept(batch)
+def _sort_batch(
+    database: Database, trust: Trust, topic: str, batch: Batch, key: PublicKey | Fault, group: Group
+) -> None:
+    # A batch earlier in this group may have handed over to a key that was unknown.
+    is_unknown = isinstance(key, Fault) and key.reason == "unknown_key"
+    fault = trust.accept(batch, None if is_unknown else key)
     if fault and fault.reason == "unknown_key":
         # An earlier run, or another process, may have stored the handover.
         trust.follow_handovers(stored_handovers(database, trust.gateway))

@@ -60,9 +60,12 @@ class Trust:
             "if it is genuine, add it with `setwatt keys add`",
         )
 
-    def accept(self, batch: Batch) -> Fault | None:
-        """Check the signature, and trust the key that a good batch hands over to."""
-        key = self.signing_key(batch)
+    def accept(self, batch: Batch, signed_by: PublicKey | Fault | None = None) -> Fault | None:
+        """Check the signature, and trust the key that a good batch hands over to.
+
+        `signed_by` is what `signing_key` has already found.
+        """
+        key = signed_by or self.signing_key(batch)
         if isinstance(key, Fault):
             return key
         if self.revocations and key in self.revocations:
