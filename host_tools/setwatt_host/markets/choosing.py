@@ -33,20 +33,12 @@ class Stretch(NamedTuple):
 
     @property
     def out_of_force(self) -> str:
-        rules, dates = self.rules, self.rules.in_force
-        first_s, last_s = dates.span_s(rules.zone)
-        if first_s <= self.start_s and self.end_s <= last_s:
-            return ""
-        partly = "all of " if self.start_s < last_s and first_s < self.end_s else ""
-        words = [
-            f"Not in force on {partly}these dates: {rules.name} applies {dates} ({dates.evidence})."
-        ]
-        words.append(dates.before if self.start_s < first_s else dates.afterwards)
-        service = SERVICES[rules.service or rules.name]
-        picks = [pick.name for pick, _, _ in _by_date(service, self.start_s, self.end_s)]
-        if picks != [rules.name]:
-            words.append(f"--rules {rules.service} picks by date: {', then '.join(picks)}.")
-        return " ".join(filter(None, words))
+        rules, span = self.rules, (self.start_s, self.end_s)
+        warning = rules.out_of_force(*span)
+        picks = [pick.name for pick, _, _ in _by_date(SERVICES.get(rules.service, [rules]), *span)]
+        if picks == [rules.name] or not warning:
+            return warning
+        return f"{warning} --rules {rules.service} picks by date: {', then '.join(picks)}."
 
 
 def chosen_names(names: Names) -> list[str]:
