@@ -19,6 +19,7 @@ from pathlib import Path
 from bench.result import Result
 from setwatt.dnp3 import codes
 from setwatt.dnp3.frames import FrameReader, build_frame
+from support.dnp3_garbage import bytes_allocated
 from support.dnp3_site import Site
 from support.needs import PROJECT
 from support.portable.dnp3 import analog
@@ -86,6 +87,22 @@ def _result(case, median_us):
     )
 
 
+def _garbage():
+    with tempfile.TemporaryDirectory() as folder:
+        now, before = (bytes_allocated(Path(folder), release_1) for release_1 in (False, True))
+    ours, theirs = (
+        4 * sizes["idle scan"] + sizes["setpoint"] + sizes["event poll"] + sizes["record"] // 2
+        for sizes in (now, before)
+    )
+    return Result(
+        "Bytes that DNP3 and the recorder allocate on MicroPython in 2 s, and on each path",
+        f"{ours:,}: " + ", ".join(f"{path} {now[path]:,}" for path in sorted(now)),
+        f"release 1 {theirs:,}: " + ", ".join(f"{before[path]:,}" for path in sorted(now)),
+        "a fifth of release 1's, for four scans, a setpoint, an event poll and half a record",
+        5 * ours <= theirs,
+    )
+
+
 def measure() -> list[Result]:
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -97,4 +114,4 @@ def measure() -> list[Result]:
         return [
             _result(case, client.submit(_medians_us, ports, *load).result())
             for case, load in CASES.items()
-        ]
+        ] + [_garbage()]

@@ -7,7 +7,7 @@ from setwatt.dnp3.controls import Controls
 from setwatt.dnp3.events import EventBuffer
 from setwatt.dnp3.points import Points
 from setwatt.dnp3.reads import Selection
-from setwatt.dnp3.request import Header, RequestError, parse_headers
+from setwatt.dnp3.request import Header, Parser, RequestError, parse_headers
 from setwatt.dnp3.timekeeping import Timekeeper
 from setwatt.dnp3.unsolicited import Unsolicited
 
@@ -43,14 +43,16 @@ class Device:
     ) -> None:
         self.events = EventBuffer(settings["event_buffer"])
         self.points = Points(settings["points"], units, ordered, self.events)
-        self.controls = Controls(settings, self.points, status)
+        variations = {pair[0]: pair[1] for pair in settings["variations"]}
+        self.selection = Selection(self.points, self.events, variations)
+        self.controls = Controls(settings, self.points, self.selection, status)
         self.timekeeper = Timekeeper(settings["time_sync"], set_utc)
         self.unsolicited = Unsolicited(settings["unsolicited"], settings["confirm_timeout_ms"])
         # Set from outside, while the gateway runs on other settings than it was last given.
         self.configuration_rejected = False
         self.counters: "Counters | None" = None
-        variations = {pair[0]: pair[1] for pair in settings["variations"]}
-        self.selection = Selection(self.points, self.events, variations)
+        self._select = self.selection.add
+        self._parser = Parser()
         self._status = status
         self._recorded_at_ms: "int | None" = None  # when RECORD_CURRENT_TIME arrived
         self._restarted = True
@@ -73,69 +75,67 @@ class Device:
         self.controls.deselect()
         self._recorded_at_ms = None
 
-    def read(self, request: bytes, utc_ms: int) -> int:
-        """Fill `selection`, and return the indications. Raises RequestError."""
-        headers = parse_headers(request)
-        if self.points.scan():
+    def execute(self, request: bytes, now_ms: int, utc_ms: int) -> None:
+        """Act on a request, and leave its answer in `selection`. Raises RequestError."""
+        if request[1] == codes.READ and self.points.scan():
             self.points.report(utc_ms)
         self.selection.begin()
-        return self._each(headers, self.selection.add)
+        if request[1] == codes.READ:
+            self._each(self._parser.headers(request), self._select)
+        elif codes.SELECT <= request[1] <= codes.DIRECT_OPERATE_NO_ACK:
+            self.controls.execute(request, self._parser.headers(request), now_ms)
+        elif request[1] in _WITHOUT_OBJECTS:
+            self.selection.objects = self._execute_bare(request, now_ms)
+        else:
+            self._execute_each(request, now_ms, utc_ms)
 
-    def execute(self, request: bytes, now_ms: int, utc_ms: int) -> "tuple[int, bytes]":
-        """The indications and objects that answer anything but a READ. Raises RequestError."""
-        function = request[1]
-        if codes.SELECT <= function <= codes.DIRECT_OPERATE_NO_ACK:
-            return self.controls.execute(request, parse_headers(request), now_ms)
-        if function not in _WITHOUT_OBJECTS:
-            return self._execute_each(request, now_ms, utc_ms), b""
-        if len(request) > 2:
-            raise RequestError(codes.PARAMETER_ERROR, "function %d takes no objects" % function)
-        return self._execute_bare(function, now_ms)
+    def refuse(self, error: RequestError) -> None:
+        self._status.error("requests_refused", error.args[1])
+        self.selection.indications |= error.args[0]
 
-    def _each(self, headers: "list[Header]", serve: "Callable[[Header], None]") -> int:
+    def _each(self, headers: "list[Header]", serve: "Callable[[Header], None]") -> None:
         """A header that is refused costs its indication, and the others are served all the same."""
-        indications = 0
         for header in headers:
             try:
                 serve(header)
             except RequestError as error:
-                indications |= self.refuse(error)
-        return indications
+                self.refuse(error)
 
-    def refuse(self, error: RequestError) -> int:
-        self._status.error("requests_refused", error.args[1])
-        return int(error.args[0])
-
-    def _execute_each(self, request: bytes, now_ms: int, utc_ms: int) -> int:
+    def _execute_each(self, request: bytes, now_ms: int, utc_ms: int) -> None:
         function = request[1]
+        is_enable = function == codes.ENABLE_UNSOLICITED
         if function == codes.WRITE:
             headers = parse_headers(request)
             if len([header for header in headers if header.group == codes.TIME]) > 1:
                 raise RequestError(codes.PARAMETER_ERROR, "a request may write only one time")
-            return self._each(headers, lambda each: self._write(each, request, now_ms, utc_ms))
-        if codes.FREEZE <= function <= codes.FREEZE_CLEAR_NO_ACK:
+            self._each(headers, lambda each: self._write(each, request, now_ms, utc_ms))
+        elif codes.FREEZE <= function <= codes.FREEZE_CLEAR_NO_ACK:
             clear = function >= codes.FREEZE_CLEAR
-            return self._each(
-                parse_headers(request), lambda each: self._freeze(each, clear, utc_ms)
-            )
-        enable = function == codes.ENABLE_UNSOLICITED
-        if self.unsolicited.mode == "off" or not (enable or function == codes.DISABLE_UNSOLICITED):
+            self._each(parse_headers(request), lambda each: self._freeze(each, clear, utc_ms))
+        elif self.unsolicited.mode != "off" and (
+            is_enable or function == codes.DISABLE_UNSOLICITED
+        ):
+            self._each(parse_headers(request), lambda each: self._enable(each, is_enable))
+        else:
             raise RequestError(codes.FUNCTION_UNKNOWN, "function %d is not supported" % function)
-        return self._each(parse_headers(request), lambda each: self._enable(each, enable))
 
-    def _execute_bare(self, function: int, now_ms: int) -> "tuple[int, bytes]":
+    def _execute_bare(self, request: bytes, now_ms: int) -> bytes:
+        function = request[1]
+        if len(request) > 2:
+            raise RequestError(codes.PARAMETER_ERROR, "function %d takes no objects" % function)
         if function == codes.RECORD_CURRENT_TIME:
             self._recorded_at_ms = now_ms
-            return 0, b""
+            return b""
         if function == codes.DELAY_MEASURE:
-            return 0, _delay(0)
+            return _delay(0)
         if now_ms < self._restarting_until_ms:
-            return codes.ALREADY_EXECUTING, _delay(self._restarting_until_ms - now_ms)
+            self.selection.indications = codes.ALREADY_EXECUTING
+            return _delay(self._restarting_until_ms - now_ms)
         # Only this master's DNP3 state starts over. The units go on, and no event is lost.
         self._restarting_until_ms = now_ms + _RESTART_DELAY_MS
         self._restarted = True
         self.unsolicited.restart()
-        return 0, _delay(_RESTART_DELAY_MS)
+        return _delay(_RESTART_DELAY_MS)
 
     def _write(self, header: Header, request: bytes, now_ms: int, utc_ms: int) -> None:
         if header.group == codes.INDICATIONS:

@@ -66,20 +66,20 @@ class EventBuffer:
         """Forget the events in flight. An overflow ends once it is reported and there is room."""
         fullest = 0
         for group in EVENT_GROUPS:
-            fullest = max(fullest, self._forget_sent(self.queues[group]))
+            length = self._forget_sent(self.queues[group])
+            fullest = max(fullest, length)
         if self._overflow_sent and fullest < self._capacity:
             self._overflowed = False
         self._overflow_sent = False
 
     def _forget_sent(self, queue: "list[Event]") -> int:
-        kept = 0
-        for event in queue:
-            if not self._sent.pop(event.serial, 0):
-                queue[kept] = event
-                kept += 1
-        while len(queue) > kept:
-            queue.pop()
-        return kept
+        place = 0
+        while self._sent and place < len(queue):
+            if self._sent.pop(queue[place].serial, 0):
+                queue.pop(place)
+            else:
+                place += 1
+        return len(queue)
 
     def release(self) -> None:
         """No confirmation will come: the events in flight wait to be reported again."""

@@ -1,7 +1,5 @@
 """Link frames: a 10-byte header, then up to 250 bytes of payload with a CRC after every 16."""
 
-import struct
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     # Control, destination, source and payload.
@@ -41,17 +39,34 @@ def crc(data: "bytes | bytearray", start: int, end: int) -> int:
 
 def build_frame(control: int, destination: int, source: int, payload: bytes = b"") -> bytes:
     frame = bytearray(_frame_bytes(len(payload)))
-    length = _COUNTED_HEADER_BYTES + len(payload)
-    struct.pack_into("<2sBBHH", frame, 0, _START, length, control, destination, source)
-    struct.pack_into("<H", frame, HEADER_BYTES - 2, crc(frame, 0, HEADER_BYTES - 2))
-    for index in range(len(payload)):
-        frame[HEADER_BYTES + index + 2 * (index // _BLOCK_BYTES)] = payload[index]
-    start = HEADER_BYTES
-    while start < len(frame):
-        end = min(start + _BLOCK_BYTES, len(frame) - 2)
-        struct.pack_into("<H", frame, end, crc(frame, start, end))
-        start = end + 2
+    frame[0], frame[1] = _START
+    frame[2] = _COUNTED_HEADER_BYTES + len(payload)
+    frame[3] = control
+    _put(frame, 4, destination)
+    _put(frame, 6, source)
+    _fill(frame, payload)
     return bytes(frame)
+
+
+def _fill(frame: bytearray, payload: bytes) -> None:
+    """Each block, the header among them, is followed by its CRC."""
+    start, end, index = 0, HEADER_BYTES - 2, 0
+    while True:
+        _seal(frame, start, end)
+        if index == len(payload):
+            return
+        start = end = end + 2
+        while end - start < _BLOCK_BYTES and index < len(payload):
+            frame[end] = payload[index]
+            end, index = end + 1, index + 1
+
+
+def _seal(frame: bytearray, start: int, end: int) -> None:
+    _put(frame, end, crc(frame, start, end))
+
+
+def _put(frame: bytearray, at: int, number: int) -> None:
+    frame[at], frame[at + 1] = number & 0xFF, number >> 8
 
 
 def is_bare(frame: bytes) -> bool:

@@ -45,14 +45,13 @@ class Link:
         """The reply to one of our frames, and the payload to pass up. Either may be empty."""
         control, destination, _, payload = frame
         function = control & FUNCTION_MASK
-        counted = function in _COUNTED
-        if not control & PRIMARY or counted != bool(control & _COUNT_BIT_VALID):
+        if not control & PRIMARY or (function in _COUNTED) != bool(control & _COUNT_BIT_VALID):
             return b"", b""
         if function == UNCONFIRMED_DATA:
             return b"", payload
         if destination != self.address or bool(payload) != (function == CONFIRMED_DATA):
             return b"", b""
-        if counted:
+        if function in _COUNTED:
             return self._receive_counted(control & _COUNT_BIT, payload)
         if function == RESET_LINK:
             self._expected_count_bit = _COUNT_BIT

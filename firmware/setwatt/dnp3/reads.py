@@ -1,4 +1,4 @@
-"""What a READ or an unsolicited response selects, written out one fragment at a time."""
+"""What a response is to hold, written out one fragment at a time."""
 
 from setwatt.dnp3 import codes
 from setwatt.dnp3.events import EVENT_GROUPS, Event, EventBuffer
@@ -39,11 +39,13 @@ class Selection:
 
     def begin(self, class_bits: int = 0) -> None:
         """Select afresh, beginning with every event of these classes."""
+        self.indications = 0  # every fragment has them
+        self.objects = b""  # the answer to anything but a READ
         self._class_bits = class_bits
         # A later event would be newer than the static values that follow it.
         self._end_serial = self._events.next_serial
-        self._filters.clear()
-        self._statics.clear()
+        if self._filters or self._statics:
+            self._filters, self._statics = [], []
         self._statics_written = 0
         self._wants_time = False
 
@@ -87,14 +89,18 @@ class Selection:
 
     def write(self, writer: Writer, utc_ms: int) -> bool:
         """Write on from where the last fragment ended. True if nothing is left."""
+        if self.objects:
+            writer.body += self.objects
         if self._wants_time:
             writer.add_time(codes.TIME, 1, utc_ms)
             self._wants_time = False
-        return self._write_events(writer) and self._write_statics(writer)
+        if (self._filters or self._class_bits) and not self._write_events(writer):
+            return False
+        return self._write_statics(writer)
 
     def _write_events(self, writer: Writer) -> bool:
         room = MAX_EVENTS_PER_FRAGMENT
-        for group in EVENT_GROUPS if self._filters or self._class_bits else ():
+        for group in EVENT_GROUPS:
             for event in self._events.queues[group]:
                 wanted = self._filter_for(group, event)
                 if not wanted:

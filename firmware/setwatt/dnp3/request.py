@@ -3,6 +3,7 @@
 from setwatt.dnp3 import codes
 
 MAX_HEADERS = 64
+_LONGEST_REMEMBERED = 32
 
 # For each qualifier but ALL: the bytes in one of its numbers, and how many numbers follow it.
 _QUALIFIERS = {
@@ -61,6 +62,32 @@ class Header:
     def malformed(self, fault: str = "has a qualifier or range that is not valid") -> RequestError:
         reason = "g%dv%d %s" % (self.group, self.variation, fault)
         return RequestError(codes.PARAMETER_ERROR, reason)
+
+
+class Parser:
+    """A master sends the same few requests over and over, so each function's last is remembered."""
+
+    def __init__(self) -> None:
+        # The request from its function to its last value; its length; and its headers.
+        self._known: "dict[int, tuple[bytes, int, list[Header]]]" = {}
+
+    def headers(self, request: bytes) -> "list[Header]":
+        """Raises RequestError."""
+        known = self._known.get(request[1])
+        if known and len(request) == known[1] and request.startswith(known[0], 1):
+            return known[2]
+        headers = parse_headers(request)
+        if len(request) <= _LONGEST_REMEMBERED:
+            self._known[request[1]] = (
+                _without_last_value(request, headers[-1]),
+                len(request),
+                headers,
+            )
+        return headers
+
+
+def _without_last_value(request: bytes, last: Header) -> bytes:
+    return request[1 : last.offsets[-1] if last.offsets else len(request)]
 
 
 def parse_headers(request: bytes) -> "list[Header]":

@@ -3,7 +3,7 @@
 from setwatt.dnp3.frames import FrameReader
 from setwatt.dnp3.link import FIRST_BROADCAST, FROM_MASTER, Link
 from setwatt.dnp3.outstation import Outstation
-from setwatt.dnp3.transport import Transport
+from setwatt.dnp3.transport import SEGMENT_DATA_BYTES, Transport
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ class Session:
         self._transport = Transport()
         self._outstation = Outstation(settings, device, status)
         self._last_bytes_ms = now_ms
+        self._utc_ms = 0  # when they came
         self._keepalive_sent = False
         self._silence_ends_ms = now_ms + self._silence_ms
 
@@ -45,12 +46,8 @@ class Session:
         if now_ms - self._last_bytes_ms > self._reply_timeout_ms:
             self._reader = FrameReader()  # a command that was held up part-way is stale by now
         self._last_bytes_ms = now_ms
-        answer = b""
-        for frame in self._reader.feed(data):
-            if self._link.is_ours(frame):
-                answer += self._receive_frame(frame, now_ms, utc_ms)
-            else:
-                self._note_stranger(frame)
+        self._utc_ms = utc_ms
+        answer = self._receive_frames(self._reader.feed(data))
         if self._reader.damaged_frames:
             self._status.count("damaged_frames", self._reader.damaged_frames)
             self._complain("a frame failed its CRC; check baud, parity and wiring")
@@ -75,22 +72,37 @@ class Session:
         self._silence_ends_ms = now_ms + self._silence_ms
         return output
 
-    def _receive_frame(self, frame: "Frame", now_ms: int, utc_ms: int) -> bytes:
+    def _receive_frames(self, frames: "list[Frame]") -> bytes:
+        answer = b""
+        while frames:
+            answer += self._receive_frame(frames.pop(0))
+        return answer
+
+    def _receive_frame(self, frame: "Frame") -> bytes:
+        if not self._link.is_ours(frame):
+            self._note_stranger(frame)
+            return b""
         self.up, self.timed_out, self._keepalive_sent = True, False, False
         self.complaint = ""
-        self._silence_ends_ms = now_ms + self._silence_ms
+        self._silence_ends_ms = self._last_bytes_ms + self._silence_ms
+        return self._pass_up(frame)
+
+    def _pass_up(self, frame: "Frame") -> bytes:
         reply, segment = self._link.receive(frame)
         if not segment:
             return reply
-        destination = frame[1]
+        response = self._receive_segment(segment, frame[1])
+        return reply + self._frames(response)
+
+    def _receive_segment(self, segment: bytes, destination: int) -> bytes:
         fragment = self._transport.join(segment, destination)
-        if fragment:
-            broadcast = destination if destination >= FIRST_BROADCAST else 0
-            reply += self._frames(self._outstation.receive(fragment, broadcast, now_ms, utc_ms))
-        elif self._transport.dropped_segments:
-            self._status.error("dropped_segments", "a request was out of order, or too long")
-            self._transport.dropped_segments = 0
-        return reply
+        if not fragment:
+            if self._transport.dropped_segments:
+                self._status.error("dropped_segments", "a request was out of order, or too long")
+                self._transport.dropped_segments = 0
+            return b""
+        broadcast = destination if destination >= FIRST_BROADCAST else 0
+        return self._outstation.receive(fragment, broadcast, self._last_bytes_ms, self._utc_ms)
 
     def _note_stranger(self, frame: "Frame") -> None:
         control, destination, source, _ = frame
@@ -108,6 +120,8 @@ class Session:
 
     def _frames(self, fragment: bytes) -> bytes:
         output = b""
-        for segment in self._transport.split(fragment) if fragment else ():
-            output += self._link.data_frame(segment)
+        start = 0
+        while start < len(fragment):
+            output += self._link.data_frame(self._transport.segment(fragment, start))
+            start += SEGMENT_DATA_BYTES
         return output

@@ -3,11 +3,11 @@
 from setwatt.dnp3.frames import MAX_PAYLOAD_BYTES
 
 MAX_FRAGMENT_BYTES = 2048
+SEGMENT_DATA_BYTES = MAX_PAYLOAD_BYTES - 1
 
 _FINAL = 0x80
 _FIRST = 0x40
 _SEQUENCE_MASK = 0x3F
-_SEGMENT_DATA_BYTES = MAX_PAYLOAD_BYTES - 1
 
 
 class Transport:
@@ -19,20 +19,15 @@ class Transport:
         # Empty unless a fragment is part-way in.
         self._last_segment = b""
 
-    def split(self, fragment: bytes) -> "list[bytes]":
-        segments = []
-        header = _FIRST
-        while len(fragment) > _SEGMENT_DATA_BYTES:
-            segments.append(self._segment(header, fragment[:_SEGMENT_DATA_BYTES]))
-            header, fragment = 0, fragment[_SEGMENT_DATA_BYTES:]
-        if fragment:
-            segments.append(self._segment(header | _FINAL, fragment))
-        return segments
-
-    def _segment(self, header: int, data: bytes) -> bytes:
-        header |= self._send_sequence
+    def segment(self, fragment: bytes, start: int) -> bytes:
+        """The next to send, of the fragment's bytes from `start`."""
+        header = self._send_sequence | (0 if start else _FIRST)
         self._send_sequence = (self._send_sequence + 1) & _SEQUENCE_MASK
-        return header.to_bytes(1, "big") + data
+        if start + SEGMENT_DATA_BYTES >= len(fragment):
+            header |= _FINAL
+        if len(fragment) > SEGMENT_DATA_BYTES:
+            fragment = fragment[start : start + SEGMENT_DATA_BYTES]
+        return header.to_bytes(1, "big") + fragment
 
     def join(self, segment: bytes, destination: int) -> bytes:
         """The fragment that this segment completes; empty if there is none yet."""

@@ -17,35 +17,42 @@ _TIME_MASK = (1 << 48) - 1
 
 class Writer:
     def __init__(self, fragment_bytes: int) -> None:
-        self._limit = fragment_bytes - codes.RESPONSE_HEADER_BYTES - _RESERVE_BYTES
+        self._limit = fragment_bytes - _RESERVE_BYTES
         self._objects = 0  # under the open header
         self._last_index = 0
         self._closing_at = 0  # where the open header keeps its count or its last index
-        self._number = 0  # of the object being written
+        self._number = self._flags = 0  # of the object being written
         self.begin()
 
     def begin(self) -> None:
-        self.body = bytearray()
+        self.body = bytearray(codes.RESPONSE_HEADER_BYTES)
         self._header = 0  # the open header's three bytes
         self._common_time: "int | None" = None
 
     def is_full(self) -> bool:
         return len(self.body) > self._limit
 
+    def fragment(self, control: int, function: int, indications: int) -> bytes:
+        self.body[0] = control
+        self.body[1] = function
+        self.body[2] = indications & 0xFF
+        self.body[3] = indications >> 8
+        return bytes(self.body)
+
     def add_static(self, point: Point, variation: int, indexed: bool) -> None:
         """A variation without flags promises a sound value; any other goes out with its flags."""
         kind = NUMBERS[point.group][variation]
-        flags = self._convert(point, kind, point.shown_value, point.shown_flags)
+        self._convert(point, kind, point.shown_value, point.shown_flags)
         if variation == 1 and not kind:
-            if flags & ~codes.STATE == codes.ONLINE:
+            if self._flags & ~codes.STATE == codes.ONLINE:
                 self._add_bit(point)
                 return
             variation = 2
-        elif flags != codes.ONLINE and variation in FLAGLESS.get(point.group, ()):
+        elif self._flags != codes.ONLINE and variation in FLAGLESS.get(point.group, ()):
             variation = 2 - variation % 2
         self._open(point.group << 8 | variation, point.index, indexed)
         if variation not in FLAGLESS.get(point.group, ()):
-            self.body.append(flags)
+            self.body.append(self._flags)
         self._append(self._number, NUMBER_BYTES[kind])
         if variation in WITH_TIME.get(point.group, ()):
             self._append_time(point.shown_time)
@@ -55,7 +62,9 @@ class Writer:
         if variation == 3 and not kind:
             self._add_common_time(event.time_ms)
         self._open(group << 8 | variation, event.point.index, True)
-        self._add_flagged(event, kind)
+        self._convert(event.point, kind, event.value, event.flags)
+        self.body.append(self._flags)
+        self._append(self._number, NUMBER_BYTES[kind])
         if variation in WITH_TIME[group]:
             self._append_time(event.time_ms)
         elif variation == 3 and self._common_time is not None:
@@ -66,20 +75,15 @@ class Writer:
         self._append_time(utc_ms)
         self._header = 0
 
-    def _add_flagged(self, event: Event, kind: str) -> None:
-        self.body.append(self._convert(event.point, kind, event.value, event.flags))
-        self._append(self._number, NUMBER_BYTES[kind])
-
-    def _convert(self, point: Point, kind: str, value: int, flags: int) -> int:
-        """Set `_number`, and return its flags. An analog is held at its limit; a count wraps."""
+    def _convert(self, point: Point, kind: str, value: int, flags: int) -> None:
+        """Set `_number` and `_flags`. An analog is held at its limit; a count wraps."""
+        self._number, self._flags = value, flags
         if not kind:
-            return flags | codes.STATE if value else flags
-        if point.group < codes.ANALOG_INPUT:
-            self._number = value
-            return flags
-        value = to_number(kind, point.scaling, value)
-        self._number = held_within(kind, value)
-        return flags if self._number == value else flags | codes.OVER_RANGE
+            self._flags |= codes.STATE if value else 0
+        elif point.group >= codes.ANALOG_INPUT:
+            value = to_number(kind, point.scaling, value)
+            self._number = held_within(kind, value)
+            self._flags |= 0 if self._number == value else codes.OVER_RANGE
 
     def _add_common_time(self, time_ms: int) -> None:
         common_ms = self._common_time

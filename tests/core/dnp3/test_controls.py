@@ -220,3 +220,11 @@ def test_only_a_whole_solicited_fragment_is_a_request():
     for control in (0x80, 0x40, 0x00, 0xD0):
         assert bench.send(bytes((control, DIRECT_OPERATE)) + SETPOINT) is None
     assert not bench.unit.orders
+
+
+def test_a_request_that_is_like_the_last_but_for_its_index_or_variation_is_read_afresh():
+    bench = Bench()
+    for index, value, variation in ((0, 1000, 1), (1, 1000, 1), (1, 2.0, 3), (1, 3.0, 3)):
+        bench.ask(codes.DIRECT_OPERATE, analog(index, value, variation))
+    expected = [("setpoint", 1000), ("basepoint", 1000), ("basepoint", 2000), ("basepoint", 3000)]
+    assert [orders.popitem() for orders in bench.unit.orders] == expected

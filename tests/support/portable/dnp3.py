@@ -169,7 +169,8 @@ class Bench:
         self.device.points.report(self.utc_ms)
 
     def frames(self, fragment, destination=ADDRESS):
-        segments = self._transport.split(octets(fragment))
+        fragment = octets(fragment)
+        segments = [self._transport.segment(fragment, at) for at in range(0, len(fragment), 249)]
         return [build_frame(0xC4, destination, MASTER, segment) for segment in segments]
 
     def request(self, function, objects=b"", sequence=None):
