@@ -167,18 +167,13 @@ def after_one_more_day(folder, batches, days, full_s):
 
 
 def export_and_archive(folder, days):
-    """The signal repeats daily, so Parquet's size is that of one day alone."""
-    store_bytes = (folder / "few.db").stat().st_size
-    _, export_s, _ = run(folder, "export few.db --out all.parquet")
-    run(folder, f"export few.db --out day.parquet {ONE_DAY}")
-    day_kb = (folder / "day.parquet").stat().st_size / 1e3
+    exported, export_s, _ = run(folder, "export few.db --out all.parquet")
     archived, archive_s, _ = run(folder, "archive few.db --keys keys --before 2030-01-01 --to old")
-    assert archived["batches"] == days * MINUTES_A_DAY
+    assert (exported["rows"], archived["batches"]) == (days * DAY_S // 4, days * MINUTES_A_DAY)
     return Result(
-        f"Export and archive {days} unit-days, for each day",
-        f"Parquet: {export_s / days:.2f} s, {day_kb:.0f} kB. "
-        f"Archive: {archive_s / days:.2f} s, {archived['bytes'] / days / 1e3:.0f} kB",
-        f"{store_bytes / days / 1e3:.0f} kB in SQLite",
+        f"Export {days} unit-days to Parquet, and archive them",
+        f"{export_s / days:.2f} s and {archive_s / days:.2f} s a day",
+        "",
         "",
         None,
     )

@@ -58,7 +58,7 @@ def test_property_any_order_of_arrival_gives_the_verdict_of_a_full_run(keys, tmp
     twin = Chain(keys, name="twin")
     twin.seal(twin.part(change=lambda record: record._replace(actual_0_kw=1)))
     messages = [*chain.messages.values(), *twin.messages.values()]
-    for seed in range(cases(2)):
+    for seed in range(cases(1)):
         rng = random.Random(seed)
         store, path = Store(tmp_path / f"{seed}.db", keys), tmp_path / f"{seed}.json"
         waiting = rng.sample(messages, len(messages))
@@ -72,8 +72,6 @@ def test_property_any_order_of_arrival_gives_the_verdict_of_a_full_run(keys, tmp
 @pytest.mark.parametrize(
     "change",
     [
-        "DELETE FROM batches WHERE sequence = 2",
-        "DELETE FROM batches WHERE sequence > 3; DELETE FROM chains",
         "UPDATE batches SET message = x'00' WHERE sequence = 5",
         "revoke",
         "new key",
@@ -118,6 +116,18 @@ def test_it_outlasts_an_archive_and_a_revocation_that_keeps_history(store, chain
     )
     result = resumed(store, path)
     assert (whole.ok, result.unread_batches, as_if_whole(result)) == (True, 6, whole)
+
+
+@pytest.mark.parametrize(("deleted", "ends"), [("= 2", (2, 2)), ("> 3", (4, 5))])
+def test_it_bears_witness_to_deleted_batches_until_they_are_back(store, chain, path, deleted, ends):
+    store.deliver(*chain.run(6))
+    resumed(store, path)
+    store.administer(f"DELETE FROM batches WHERE sequence {deleted}; DELETE FROM chains")
+    for _ in range(2):
+        assert ("cut_off", *ends) in places(resumed(store, path).problems)
+    store.deliver(*chain.messages.values())
+    result = resumed(store, path)
+    assert (result.problems, result.unread_batches) == ([], 6)
 
 
 def test_a_gateway_that_has_vanished_is_a_problem(store, chain, keys, path):

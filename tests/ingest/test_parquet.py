@@ -58,6 +58,20 @@ def test_what_is_missing_is_null_and_a_gap_has_no_rows(store, chain, out):
     assert first == (record_at(START_S).actual_0_kw / 1000, None, None) and None not in second
 
 
+def test_further_fields_are_null_until_the_site_maps_them(store, chain, out):
+    chain.seal(chain.part(1))
+    chain.seal(
+        [*chain.part(2), ("reactive", "voltage", "avr"), [(-12_500, 138_200, 1), (0, None, 0)]]
+    )
+    store.deliver(*chain.messages.values())
+    export(store, out)
+    assert select(out, "reactive_mvar, voltage_kv, avr") == [
+        (None, None, None),
+        (-12.5, 138.2, True),
+        (0, None, False),
+    ]
+
+
 def test_it_takes_the_fleet_or_a_gateway_a_unit_and_a_span(store, chain, keys, out):
     def exported(*options):
         export(store, out, *options)

@@ -1,5 +1,7 @@
 """Files that earlier releases wrote, which every release must go on reading. Never remake them."""
 
+import csv
+import json
 import shutil
 
 import pytest
@@ -7,7 +9,9 @@ import pytest
 from setwatt_host.fleet.overview import fleet_health
 from setwatt_host.store.events import stored_alarms
 from setwatt_host.store.traces import stored_trace
+from support import release1
 from support.batches import START_S, Chain
+from support.commands import setwatt, setwatt_json
 from support.needs import PROJECT
 from support.stores import Store
 
@@ -59,3 +63,43 @@ def test_version_1_batches_are_ingested_and_verified(store):
     assert store.deliver(*reversed(messages)).refusals == []
     result = store.verify()
     assert (result.problems, result.batches, len(result.chains)) == ([], len(messages), 2)
+
+
+# Run by release 1: its own ingest stores the batches of the example store.
+FILL = """
+import pathlib, sqlite3, sys
+sys.path.insert(0, sys.argv[1])
+from support.stores import Store, status
+store = Store(sys.argv[3], pathlib.Path(sys.argv[4]))
+for message, received_s in sqlite3.connect(sys.argv[2]).execute(
+    "SELECT group_concat(hex(message)), max(received_s) FROM batches"
+):
+    store.deliver(*map(bytes.fromhex, message.split(",")), b"no batch", now_s=received_s)
+store.deliver(status(units=[{"id": "g1", "score": 0.9}]), topic="setwatt/site-1/status")
+"""
+
+
+def test_a_store_that_release_1_filled_reads_the_same_and_can_still_be_shared_with_it(
+    either_store, tmp_path
+):
+    def in_both(*words):
+        then = json.loads(release1.setwatt(*words, "--json"))
+        return then, setwatt_json(*words)
+
+    db, keys, example = either_store.db, either_store.keys, PROJECT / "examples/store"
+    shutil.copytree(example / "keys", keys)
+    release1.python("-c", FILL, release1.tree() / "tests", example / "telemetry.db", db, keys)
+    release1.setwatt("export", db, "--out", tmp_path / "then.csv")
+    setwatt("export", db, "--out", tmp_path / "now.csv")
+    with (tmp_path / "then.csv").open() as then, (tmp_path / "now.csv").open() as now:
+        rows = list(zip(csv.DictReader(then), csv.DictReader(now), strict=True))
+    assert len(rows) > 2000 and all(old.items() <= new.items() for old, new in rows)
+    assert fleet_health(db)[0].scores == {"g1": 0.9}
+    assert either_store.set_aside() == ["malformed"]
+
+    chain = Chain(keys, "site-2")
+    either_store.deliver(chain.seal(), topic=chain.topic)
+    then, now = in_both("verify", db, "--keys", keys)
+    assert (then["batches"], then["ok"]) == (84, True) and then.items() <= now.items()
+    setwatt("archive", db, "--keys", keys, "--before", "2027-01-01", "--to", tmp_path / "archive")
+    assert setwatt_json("verify", db, "--keys", keys) == now

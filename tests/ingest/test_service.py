@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from setwatt_host.broker import Broker, parse_broker_url
+from setwatt_host.fleet.overview import fleet_health
 from setwatt_host.ingest import listener as listener_module
 from setwatt_host.ingest.listener import Listener
 from support.batches import flipped
@@ -78,6 +79,28 @@ def test_it_rides_out_a_locked_file_a_lost_secret_and_a_broker_outage(
         deliver(tap, chain)
     assert ingest.stop() == 0
     assert store.verify().batches == 3
+
+
+def test_a_gateway_that_lost_power_with_its_broker_is_not_online_when_the_broker_returns(
+    processes, tmp_path, store, chain
+):
+    def state():
+        return [health.state for health in fleet_health(store.db)]
+
+    kept = tmp_path / "mosquitto.db"
+    settings = f"allow_anonymous true\npersistence true\npersistence_file {kept}"
+    broker = Mosquitto(processes, tmp_path, settings).start()
+    ingest = start_ingest(processes, broker.url, store.keys, store.db)
+    with Tap(broker.port) as tap:
+        tap.publish("setwatt/site-1/status", status(), retain=True)
+        wait_until(state, "the status")
+    broker.process.send_signal(signal.SIGUSR1)  # saves what is retained
+    wait_until(kept.exists, "the broker's file")
+    broker.kill()
+    store.administer("UPDATE statuses SET heard_s = heard_s - 30, status = NULL")
+    broker.start()
+    wait_until(lambda: store.query("SELECT 1 FROM statuses WHERE status NOTNULL"), "the replay")
+    assert (state(), ingest.poll()) == (["stale"], None)
 
 
 def test_no_receipt_goes_out_for_a_file_that_was_replaced(processes, mosquitto, tap, store, chain):

@@ -1,6 +1,7 @@
 """The gateway's real spool and ingest's real store, joined without a broker."""
 
 import asyncio
+import copy
 import shutil
 import time
 
@@ -8,7 +9,8 @@ import pytest
 
 from setwatt.mqtt.delivery import Delivery
 from setwatt_host.keys.gateway_keys import generate_keys, read_secret
-from support.commands import setwatt
+from setwatt_host.store.traces import stored_trace
+from support.commands import setwatt, setwatt_json
 from support.portable.telemetry import Rig, failing
 from support.stores import places
 
@@ -146,6 +148,38 @@ def test_a_gateway_restored_from_an_old_copy_moves_to_a_new_chain(site, tmp_path
     result = play(story)
     assert (result.problems, result.records) == ([], len(site.rig.taken))
     assert {"chains", "withdrawn"} <= {note.kind for note in result.notes}
+
+
+@pytest.mark.parametrize("first", ["real", "clone"])
+def test_a_cloned_card_is_seen_and_ruled_out_whichever_keeps_the_chain(
+    site, store, tmp_path, first
+):
+    async def story():
+        await site.record(3)
+        await site.connect()
+        shutil.copytree(site.state.parent, tmp_path / "clone")
+        clone = copy.copy(site)
+        clone.rig = Rig(str(tmp_path / "clone"), batch_seconds=8, spool_bytes=65536)
+        clone.rig.clock.advance(site.rig.clock.utc_ms() - clone.rig.clock.utc_ms())
+        add = clone.rig.telemetry.add_record
+        clone.rig.telemetry.add_record = lambda unit, record, figures: add(
+            unit, record._replace(actual_0_kw=0, actual_1_kw=0, quality=3), figures
+        )
+        for _ in range(9):
+            for each in (site, clone) if first == "real" else (clone, site):
+                await each.record(1)
+                await each.connect()
+        return await site.finish()
+
+    assert {problem.kind for problem in play(story).problems} == {"disputed"}
+    (shown,) = setwatt_json("fleet", store.db)["gateways"][0]["clones"]
+    (copied,) = [each for each in shown["chains"] if each["readings"] == 0]
+    ruling = ("--chain", copied["chain"], "--first-batch", copied["first_batch"])
+    setwatt("quarantine", store.db, *ruling, "--reason", "a cloned card")
+    assert store.verify().problems == []
+    trace = stored_trace(store.db)
+    actual_mw = trace.window(trace.start_s, trace.end_s).actual_mw
+    assert actual_mw[::2].tolist() == [record.actual_0_kw / 1000 for record in site.rig.taken]
 
 
 def test_a_key_rotated_during_an_outage_needs_nothing_new_at_the_iso(site):

@@ -15,6 +15,7 @@ from setwatt_host.store import index
 from setwatt_host.store.database import Database
 from setwatt_host.store.quarantine import Quarantine
 from setwatt_host.store.rows import read_stored
+from setwatt_host.store.schema import SPAN
 from setwatt_host.store.traces import one_copy_each
 from setwatt_host.words import TIME_LIMIT_S, counted, when
 
@@ -54,7 +55,7 @@ def find_clones(
     for unit in index.stored_units(database, gateway):
         chains_in: dict[int, set[str]] = defaultdict(set)
         for hour_s, chain, first, last in database.query(
-            f"SELECT CAST(start_s AS BIGINT), chain, {index.SPAN} FROM hours "
+            f"SELECT CAST(start_s AS BIGINT), chain, {SPAN} FROM hours "
             f"WHERE gateway = ? AND unit = ? AND start_s BETWEEN 0 AND {TIME_LIMIT_S} "
             f"ORDER BY start_s DESC {'' if whole_history else f'LIMIT {_NEWEST_HOURS}'}",
             *(gateway, unit),

@@ -12,8 +12,8 @@ from setwatt_host.store import spans
 from setwatt_host.store.chain import Chain, stored_chains
 from setwatt_host.store.database import Database, Location
 from setwatt_host.store.quarantine import Quarantine, quarantines
-from setwatt_host.store.rows import AHEAD_S, ChainKey, held_batches
-from setwatt_host.store.schema import check_bookkeeping, open_store
+from setwatt_host.store.rows import AHEAD_S, held_batches
+from setwatt_host.store.schema import ChainKey, check_bookkeeping, open_store
 from setwatt_host.store.status import LastStatus, Status, last_statuses
 
 # Five statuses.
@@ -141,7 +141,7 @@ class _Survey:
 
     def _absent(self, key: ChainKey, span: range) -> int:
         """A signed loss may include batches that did arrive."""
-        return len(span) - spans.total(held_batches(self.database, {key: span}, key[0])[key])
+        return len(span) - spans.total(held_batches(self.database, {key: span})[key])
 
 
 def _clock_offset_s(status: Status, chains: list[Chain]) -> int | None:

@@ -101,7 +101,7 @@ def _held(database: Database, selection: Selection) -> tuple[Numbers, list[str]]
     for gateway in gateways:
         admit = index.admission(database, gateway, selection.chain)
         chains = {(gateway, chain): spans.EVERY for chain in rows.chain_ids(database, gateway)}
-        found = rows.held_batches(database, chains, gateway)
+        found = rows.held_batches(database, chains)
         held[gateway] = {chain: admit(chain, numbers) for (_, chain), numbers in found.items()}
         if selection.chain is None:
             notes += [

@@ -42,7 +42,7 @@ def request_missing(db: Location, gateway: str | None = None) -> Recall:
 def _gaps(database: Database, gateway: str) -> list[tuple[Chain, int, list[range], int]]:
     """Each chain with a gap: its batches, its gaps, and the oldest number that can still come."""
     chains, quarantine = stored_chains(database, gateway), quarantine_of(database, gateway)
-    held = held_batches(database, {(gateway, c.chain): c.numbers for c in chains}, gateway)
+    held = held_batches(database, {(gateway, c.chain): c.numbers for c in chains})
     found = []
     for chain in chains:
         present = held[gateway, chain.chain]

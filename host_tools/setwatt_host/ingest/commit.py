@@ -15,8 +15,7 @@ from setwatt_host.store.chain import (
 )
 from setwatt_host.store.database import Database
 from setwatt_host.store.index import HourIndex
-from setwatt_host.store.rows import ChainKey
-from setwatt_host.store.schema import insertion
+from setwatt_host.store.schema import ChainKey, insertion
 from setwatt_host.store.set_aside import Refusal, write_refusals
 from setwatt_host.store.spans import holds
 from setwatt_host.store.status import StatusUpdate, write_statuses

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from setwatt_host.atomic_files import replacing_bytes
 from setwatt_host.errors import CheckError
-from setwatt_host.store.database import Database
-from setwatt_host.store.schema import table_rows
+from setwatt_host.store.database import Database, Row
+from setwatt_host.store.schema import SPAN, ChainKey, is_extended
+from setwatt_host.store.spans import EVERY
 
 # About a day, which is what a trace reads at a time.
 _GROUP_ROWS = 1440
@@ -97,6 +98,23 @@ class Archived(NamedTuple):
             )
 
 
-def archived_files(database: Database, gateway: str | None = None) -> list[Archived]:
-    rows = table_rows(database, "archives", gateway)
-    return sorted((Archived(*row) for row in rows), key=lambda file: file[:3])
+def archived_files(database: Database, gateway: str) -> list[Archived]:
+    return _files(database, "gateway = ?", [(gateway,)])
+
+
+def files_holding(database: Database, wanted: dict[ChainKey, range]) -> list[Archived]:
+    """Those with any of these numbers."""
+    where = "gateway = ? AND chain = ? AND last_sequence >= ? AND first_sequence < ?"
+    return _files(database, where, [(*key, span.start, span.stop) for key, span in wanted.items()])
+
+
+def _files(database: Database, where: str, values: list[Row]) -> list[Archived]:
+    if not values or not is_extended(database):
+        return []
+    rows = database.query_each(
+        f"SELECT gateway, CAST(chain AS TEXT), {SPAN}, CAST(folder AS TEXT) FROM archives "
+        f"WHERE {where} AND first_sequence BETWEEN 0 AND last_sequence "
+        f"AND last_sequence < {EVERY.stop} ORDER BY chain, first_sequence",
+        values,
+    )
+    return list(map(Archived._make, rows))

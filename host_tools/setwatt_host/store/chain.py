@@ -6,10 +6,10 @@ from operator import attrgetter
 
 from setwatt_host.batches.envelope import MalformedBatch
 from setwatt_host.batches.payload import Batch, read_batch
-from setwatt_host.store.archives import archived_files
+from setwatt_host.store.archives import files_holding
 from setwatt_host.store.database import Database
-from setwatt_host.store.rows import ChainKey, stored_messages
-from setwatt_host.store.schema import insertion, is_extended, names, table_rows
+from setwatt_host.store.rows import stored_messages
+from setwatt_host.store.schema import ChainKey, insertion, names, table_rows
 from setwatt_host.store.spans import runs
 
 _RESEND_INTERVAL_S = 60
@@ -171,10 +171,9 @@ def load_gaps(database: Database, chains: Iterable[Chain]) -> None:
 
 
 def _load_archived(database: Database, chains: list[Chain]) -> None:
-    if chains and is_extended(database):
-        for chain in chains:
-            files = archived_files(database, chain.gateway)
-            chain.archived = [file.span for file in files if file.chain == chain.chain]
+    by_key = {(chain.gateway, chain.chain): chain for chain in chains}
+    for file in files_holding(database, {key: chain.numbers for key, chain in by_key.items()}):
+        by_key[file[:2]].archived.append(file.span)
 
 
 def save_chains(database: Database, chains: list[Chain]) -> None:

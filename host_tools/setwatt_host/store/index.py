@@ -8,7 +8,7 @@ from setwatt_host.errors import InputError
 from setwatt_host.store.database import Database
 from setwatt_host.store.quarantine import quarantine_of
 from setwatt_host.store.rows import Stored, chain_ids, distinct, stored_gateways, stored_run
-from setwatt_host.store.schema import insertion
+from setwatt_host.store.schema import SPAN, insertion
 from setwatt_host.store.spans import EVERY, common, merged
 from setwatt_host.words import TIME_LIMIT_S
 
@@ -16,7 +16,6 @@ HOUR_S = 3600
 DAY_S = 86_400
 # In place of a unit: the hours in which the gateway, or any of its units, has events.
 EVENTS = ""
-SPAN = "CAST(first_sequence AS BIGINT), CAST(last_sequence AS BIGINT)"
 
 # Given a chain and some of its numbers: those of them that may be read.
 Admit = Callable[[str, list[range]], list[range]]

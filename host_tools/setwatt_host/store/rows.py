@@ -10,12 +10,10 @@ from setwatt_host.batches.envelope import MalformedBatch
 from setwatt_host.errors import CheckError
 from setwatt_host.store import spans
 from setwatt_host.store.archives import Stored as Stored
-from setwatt_host.store.archives import archived_files
+from setwatt_host.store.archives import files_holding
 from setwatt_host.store.database import Database
-from setwatt_host.store.schema import is_extended
+from setwatt_host.store.schema import ChainKey, is_extended
 
-# A gateway, and one of its chains.
-ChainKey = tuple[str, str]
 Read = TypeVar("Read")
 
 # A batch that is dated later than this after its arrival shows a clock that is ahead.
@@ -43,14 +41,12 @@ def stored_run(
         done = range(span.start, int(page[-1].sequence) + 1) if len(page) == _PAGE_ROWS else span
         span = range(done.stop, span.stop)
         # Asked second, so that a batch which is being archived is found in one or the other.
-        files = [
-            file.read(database, done)
-            for file in (archived_files(database, gateway) if len(page) < len(done) else [])
-            if file.chain == chain and file.first < done.stop and file.last >= done.start
-        ]
+        is_whole = len(page) >= len(done)
+        files = [] if is_whole else files_holding(database, {(gateway, chain): done})
         if files:
             numbers = {row.sequence for row in page}
-            archived = (row for row in itertools.chain(*files) if row.sequence not in numbers)
+            found = itertools.chain.from_iterable(file.read(database, done) for file in files)
+            archived = (row for row in found if row.sequence not in numbers)
             yield from heapq.merge(page, archived)
         else:
             yield from page
@@ -103,14 +99,11 @@ def in_database(database: Database, wanted: dict[ChainKey, range]) -> dict[Chain
     return {key: spans.merged(found[key]) for key in wanted}
 
 
-def held_batches(
-    database: Database, wanted: dict[ChainKey, range], gateway: str | None = None
-) -> dict[ChainKey, list[range]]:
-    """The same, with those that are archived. Give `gateway` if all the chains are of one."""
+def held_batches(database: Database, wanted: dict[ChainKey, range]) -> dict[ChainKey, list[range]]:
+    """The same, with those that are archived."""
     found = in_database(database, wanted)
-    for file in archived_files(database, gateway):
-        if (key := (file.gateway, file.chain)) in wanted:
-            found[key] += spans.common([file.span], [wanted[key]])
+    for file in files_holding(database, wanted):
+        found[file[:2]] += spans.common([file.span], [wanted[file[:2]]])
     return {key: spans.merged(pieces) for key, pieces in found.items()}
 
 

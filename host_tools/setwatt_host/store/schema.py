@@ -13,6 +13,11 @@ from setwatt_host.errors import InputError
 from setwatt_host.store.database import Database, Location, Row, connect
 
 SCHEMA_VERSION = 2
+# SQLite lets any type into any column, so what no signature checks is read through a cast.
+SPAN = "CAST(first_sequence AS BIGINT), CAST(last_sequence AS BIGINT)"
+
+# A gateway, and one of its chains.
+ChainKey = tuple[str, str]
 
 _TABLES = """
 CREATE TABLE setwatt (schema_version BIGINT NOT NULL);
@@ -141,6 +146,5 @@ def _check_version(database: Database) -> None:
             f"{database.name} has schema version {version!r}, and this setwatt knows versions up "
             f"to {SCHEMA_VERSION}. Upgrade setwatt."
         )
-    if version == SCHEMA_VERSION:  # every reader goes by these
-        for table in ("archives", "quarantine"):
-            database.check_values(table, _COLUMNS[table])
+    if version == SCHEMA_VERSION:  # every reader goes by it
+        database.check_values("quarantine", _COLUMNS["quarantine"])

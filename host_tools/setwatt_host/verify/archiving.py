@@ -24,7 +24,7 @@ from setwatt_host.keys.folder import check_folder, is_gateway_id
 from setwatt_host.keys.trust import Trust
 from setwatt_host.progress import Progress
 from setwatt_host.store import index, rows, spans
-from setwatt_host.store.archives import Archived, archived_files
+from setwatt_host.store.archives import Archived, archived_files, files_holding
 from setwatt_host.store.chain import Chain, stored_chains
 from setwatt_host.store.database import ARCHIVE_INDEX, Database, Location
 from setwatt_host.store.rows import Stored
@@ -200,7 +200,7 @@ def _old_runs(store: Database, chain: Chain, before_s: int) -> Iterator[list[Sto
         *(*key, before_s),
     )
     wanted = range(0 if last is None else min(last + 1, chain.awaited))
-    archived = [f.span for f in archived_files(store, chain.gateway) if f.chain == chain.chain]
+    archived = [file.span for file in files_holding(store, {key: wanted})]
     run: list[Stored] = []
     size = 0
     for span in spans.minus(rows.in_database(store, {key: wanted})[key], archived):

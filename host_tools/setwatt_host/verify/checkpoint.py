@@ -17,6 +17,8 @@ from setwatt_host.store import spans
 from setwatt_host.verify.evidence import Evidence
 from setwatt_host.verify.snapshot import Snapshot
 
+GONE = "gone, though the checkpoint has it as verified; restore it, or start a new checkpoint"
+
 
 @dataclass
 class Verified:
@@ -55,6 +57,16 @@ def fresh_start(stored: Snapshot, trust: Trust) -> Verified:
     return Verified(_basis(stored, trust), int(time.time()), Evidence())
 
 
+def gone_since(earlier: Verified, stored: Snapshot) -> list[tuple[str, range]]:
+    """Batches that were verified, and that the store has since lost."""
+    evidence = earlier.evidence
+    return [
+        (chain, span)
+        for chain in evidence.runs
+        for span in spans.minus(evidence.good(chain), stored.held(chain))
+    ]
+
+
 def change_since(earlier: Verified, stored: Snapshot, trust: Trust) -> str | None:
     """Why the earlier evidence no longer holds, if it does not."""
     evidence = earlier.evidence
@@ -63,10 +75,6 @@ def change_since(earlier: Verified, stored: Snapshot, trust: Trust) -> str | Non
     if earlier.basis != _basis(stored, trust) or any(run.key not in known for _, run in runs):
         return "its keys, its quarantine or setwatt's version are not the checkpoint's"
     for chain, run in runs:
-        if chain not in stored.chains or spans.without(
-            run.span, stored.pieces(chain) + stored.elsewhere(chain)
-        ):
-            return "batches that the checkpoint knows are gone"
         at_hand = not spans.holds(stored.elsewhere(chain), run.last)
         if at_hand and stored.hash_of(chain, run.last) != run.hash:
             return f"batch {run.last} is not the one that the checkpoint knows"

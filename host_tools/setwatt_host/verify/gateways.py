@@ -14,7 +14,7 @@ from setwatt_host.store.archives import ArchiveUnreadable
 from setwatt_host.store.database import Database
 from setwatt_host.store.rows import stored_run
 from setwatt_host.verify.chains import ChainWalk
-from setwatt_host.verify.checkpoint import Verified, change_since, fresh_start
+from setwatt_host.verify.checkpoint import GONE, Verified, change_since, fresh_start, gone_since
 from setwatt_host.verify.completeness import Completeness
 from setwatt_host.verify.evidence import DayResult, Evidence
 from setwatt_host.verify.findings import ChainSummary, Findings, Verification
@@ -37,7 +37,14 @@ class GatewayCheck:
         self._digests: dict[str, hashlib._Hash] = defaultdict(hashlib.sha256)
         self._new_seconds: list[range] = []
         self._is_sound = True
-        if earlier and (change := change_since(earlier, self._stored, trust)):
+        gone = gone_since(earlier, self._stored) if earlier else []
+        for chain, span in gone:
+            self._problems.add("cut_off", GONE, chain, span)
+        # The checkpoint may be the only witness of what is gone, so it must not forget.
+        self._witness = earlier if gone else None
+        if gone:
+            earlier = None
+        elif earlier and (change := change_since(earlier, self._stored, trust)):
             self._notes.add("checkpoint", f"is read again from the start, since {change}")
             earlier = None
         self._verified = earlier or fresh_start(self._stored, trust)
@@ -47,7 +54,7 @@ class GatewayCheck:
     @property
     def verified(self) -> Verified | None:
         """For the next checkpoint. None if a fault was found that the evidence does not show."""
-        return self._verified if self._is_sound and not self._hidden else None
+        return self._witness or (self._verified if self._is_sound and not self._hidden else None)
 
     def page_jobs(self) -> Iterator[Callable[[], Page]]:
         for chain in self._stored.chains:

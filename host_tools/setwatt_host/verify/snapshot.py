@@ -39,8 +39,13 @@ class Snapshot:
     def pieces(self, chain: str) -> list[range]:
         """The numbers that can be read, in order, and apart where one file may fail alone."""
         files = [file.span for file in self.files if file.chain == chain]
-        found = [span for span in files if span not in self.elsewhere(chain)]
-        return sorted(found + spans.minus(self._live[chain], files), key=lambda span: span.start)
+        found = {*files, *spans.minus(self._live[chain], files)} - set(self.elsewhere(chain))
+        return sorted(found, key=lambda span: span.start)
+
+    def held(self, chain: str) -> list[range]:
+        return spans.merged(
+            self._live.get(chain, []) + [f.span for f in self.files if f.chain == chain]
+        )
 
     def elsewhere(self, chain: str) -> list[range]:
         """The numbers in archive files that are not at hand."""

@@ -10,7 +10,7 @@ from setwatt_host.progress import Progress
 from setwatt_host.store import index, rows
 from setwatt_host.store.database import Database, Location
 from setwatt_host.store.schema import check_bookkeeping, open_store
-from setwatt_host.verify.checkpoint import Verified, read_checkpoint, write_checkpoint
+from setwatt_host.verify.checkpoint import GONE, Verified, read_checkpoint, write_checkpoint
 from setwatt_host.verify.findings import Finding, Verification
 from setwatt_host.verify.gateways import GatewayCheck
 from setwatt_host.verify.pages import Page
@@ -47,8 +47,7 @@ def verify_store(
             for name in sorted(set(listed_gateways(keys)) - set(names)):
                 result.notes.append(Finding("silent", name, "has a key, but nothing in the store"))
             for name in sorted(set(earlier) - set(names)):
-                detail = "is gone from the store, though the checkpoint knows its batches"
-                result.problems.append(Finding("cut_off", name, detail))
+                result.problems.append(Finding("cut_off", name, GONE))
         elif names:
             names, strays = [index.choose("gateway", gateway, names, database.name)], 0
         checks = _read(database, keys, names, earlier, workers)
