@@ -8,7 +8,7 @@ import textwrap
 
 NAMES = (
     "dnp3", "latency", "steps", "garbage", "heap", "footprint", "size", "wear", "flash",
-    "ingest", "score", "files", "year", "units", "simulate",
+    "ingest", "score", "files", "year", "export", "units", "simulate",
 )  # fmt: skip
 VERDICTS = {True: "MET", False: "MISSED", None: ""}
 
