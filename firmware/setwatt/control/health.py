@@ -68,6 +68,7 @@ class Health:
         self._flow_percent_millis = 0
         self._size_kw = size_kw
         self._beat: "int | None" = None
+        self._beat_is_unproven = False
         self._beat_age_ms = self._astray_ms = 0
         # The side of 0 on which the unit runs, while its command is on that side too.
         self._side = 0
@@ -120,7 +121,7 @@ class Health:
 
     def believes(self, name: str, value: int) -> bool:
         """Whether a fresh reading may go to the ISO as good."""
-        if self.fault is faults.STALLED:
+        if self.fault is faults.STALLED or self._beat_is_unproven:
             return False
         if name == "actual":
             return not self.frozen and self._possible_kw[0] <= value <= self._possible_kw[1]
@@ -175,7 +176,9 @@ class Health:
         return abs(self._flow_percent_millis) >= _CHARGE_MOVES_PERCENT_MILLIS
 
     def _watch_controller(self, elapsed_ms: int, beat: "int | None") -> None:
-        if beat is not None and beat != self._beat:
+        if beat != self._beat:
+            # The first reading proves nothing: the controller may have stalled long before.
+            self._beat_is_unproven = self._beat is None
             self._beat, self._beat_age_ms = beat, 0
         elif beat is not None and self.fault is not faults.STALLED:
             self._beat_age_ms += elapsed_ms
@@ -184,6 +187,8 @@ class Health:
         self.knows_limits = False
         if self._beat_age_ms > self._settings["controller_timeout_ms"]:
             return faults.STALLED
+        if self._beat_is_unproven:
+            return faults.STALE
         fault = self._fault_in_readings(measured, sent_kw)
         for name, value, status in _STATUS_POINTS:
             reading = measured.get(name)

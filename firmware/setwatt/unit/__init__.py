@@ -121,6 +121,8 @@ class Unit:
 
     def value(self, name: str) -> "int | None":
         """A value for the ISO or the console, by its point name. None if it cannot be trusted."""
+        if name == "setpoint" and self.controller.signal_lost:
+            return None
         if name in _CONTROL_VALUES:
             value = getattr(self.controller, _CONTROL_VALUES[name])
             return None if value is None else int(value)

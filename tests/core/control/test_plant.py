@@ -167,9 +167,19 @@ def test_an_inhibit_stops_the_command_one_way_at_the_output():
 
 def test_a_controller_whose_heartbeat_stands_still_is_not_driven():
     bench = Bench(measured={"controller_heartbeat": 0})
-    for beat in range(30):
+    for beat in range(2, 32):
         bench.send(setpoint=100_000)
         assert bench.scan(controller_heartbeat=beat // 2) == 100_000
     assert bench.run(10, setpoint=100_000) is None
     assert list(bench.alarms) == ["controller_stalled"]
     assert bench.scan(controller_heartbeat=99) == 100_000
+
+
+def test_a_controller_is_not_trusted_until_its_heartbeat_has_been_seen_to_change():
+    bench = Bench(measured={"controller_heartbeat": 5})
+    for beat in (6, 8):
+        for _ in range(8):
+            assert bench.run(1, setpoint=100_000) is None
+        assert bench.scan(controller_heartbeat=beat) == 100_000
+        bench.scan(controller_heartbeat=None)
+        bench.scan(controller_heartbeat=beat + 1)

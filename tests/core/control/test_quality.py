@@ -93,3 +93,10 @@ def test_a_charge_that_sticks_while_energy_flows_is_bad():
     assert watched.told(["state_of_charge"]) == [None]
     watched.run(4, state_of_charge=499)
     assert watched.told(["state_of_charge"]) == [499]
+
+
+def test_the_setpoint_of_a_lost_signal_is_bad():
+    watched = Watched()
+    watched.clock.advance(31_000)
+    watched.unit.step()
+    assert watched.told(["setpoint", "waiting_for"]) == [None, 1]
