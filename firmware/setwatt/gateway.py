@@ -94,8 +94,7 @@ class Gateway:
         while True:
             self._cycle()
             # Scans fall on the UTC grid, so that every reading is taken by a fresh one.
-            delay_ms = scan_ms - self.clock.utc_ms() % scan_ms
-            await self._timer.sleep_until(self.clock.now_ms() + delay_ms)
+            await self._timer.sleep(scan_ms - self.clock.grid_ms() % scan_ms)
 
     def _cycle(self) -> None:
         for unit in self.units:

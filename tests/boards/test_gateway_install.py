@@ -58,6 +58,7 @@ def test_a_gateway_is_set_up_run_and_updated_with_these_libraries_alone(
     owner = Owner(tmp_path, dnp3_table() + patient_unit(unit.tcp))
     run(on_a_pi, "check", tmp_path)
     run(on_a_pi, "probe", tmp_path)
+    run(on_a_pi, "keys", "rotate", "site-1", "--keys", tmp_path / "keys")
     run(on_a_pi, "password", tmp_path, input="a long password\n")
     processes.start("gateway", [*on_a_pi[0], "run", owner.site_path], env=on_a_pi[1])
     wait_until((tmp_path / "state/console.sock").exists, "the console")

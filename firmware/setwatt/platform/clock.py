@@ -2,6 +2,10 @@
 
 The demo and the soak test replace this clock with a stepped one. Time-outs on a wire therefore
 use `wire_ms`, which always runs at the speed of the wire's other end.
+
+Neither count wraps, so an old instant can never pass for a recent one. The price is that after
+12.4 days they are heap integers on a board. Short waits and the UTC grid avoid that: see
+`ms_since` and `Clock.grid_ms`.
 """
 
 from setwatt.platform import runtime
@@ -31,9 +35,12 @@ class Timer:
         self._clock = clock
         self._wakeup = runtime.Wakeup()
 
+    def sleep(self, delay_ms: int) -> "Awaitable[object]":
+        """Return after so long on the monotonic clock, or sooner after a `wake`."""
+        return self._wakeup.wait(delay_ms)
+
     def sleep_until(self, deadline_ms: int) -> "Awaitable[object]":
-        """Return at `deadline_ms` on the monotonic clock, or sooner after a `wake`."""
-        return self._wakeup.wait(max(0, deadline_ms - self._clock.now_ms()))
+        return self.sleep(max(0, deadline_ms - self._clock.now_ms()))
 
     def wake(self) -> None:
         """End the present sleep, or else the next one."""

@@ -24,11 +24,11 @@ class _SteppedTimer(Timer):
         self._event = asyncio.Event()
         self._on_sleep = on_sleep
 
-    async def sleep_until(self, deadline_ms: int) -> None:
-        if self._event.is_set() or deadline_ms <= self._clock.now_ms():
+    async def sleep(self, delay_ms: int) -> None:
+        if self._event.is_set() or not delay_ms:
             await asyncio.sleep(0)
         else:
-            self.deadline_ms, self.busy = deadline_ms, False
+            self.deadline_ms, self.busy = self._clock.now_ms() + delay_ms, False
             self._on_sleep.wake()
             await self._event.wait()
         self._event.clear()

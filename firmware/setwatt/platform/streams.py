@@ -12,6 +12,7 @@ import socket
 import struct
 
 from setwatt.platform import runtime
+from setwatt.platform.clock import ms_since, ticks_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -54,12 +55,11 @@ class Stream:
 
     async def read(self, limit: int, timeout_ms: int) -> bytes:
         """Up to `limit` bytes, as soon as any arrive; none after a time-out or `interrupt`."""
-        deadline_ms = runtime.wire_ms() + timeout_ms
-        port = self._port
+        port, began, left_ms = self._port, ticks_ms(), timeout_ms
         while True:
             if port.has_buffered():
                 await asyncio.sleep(0)
-            elif not await self._wakeup.wait(0 if self._interrupted else timeout_ms, port.device):
+            elif not await self._wakeup.wait(0 if self._interrupted else left_ms, port.device):
                 self._interrupted = False
                 return b""
             data: "bytes | None" = port.receive(limit)
@@ -67,8 +67,8 @@ class Stream:
                 return data
             if data is not None:
                 raise OSError("closed by the other end")
-            timeout_ms = deadline_ms - runtime.wire_ms()
-            if timeout_ms <= 0:
+            left_ms = timeout_ms - ms_since(began)
+            if left_ms <= 0:
                 return b""
 
     async def write(self, data: "bytes | bytearray", timeout_ms: int = 5000) -> None:
