@@ -99,6 +99,7 @@ class PointSettings(TypedDict):
     invert: NotRequired[bool]
     function: NotRequired[int]
     range: NotRequired[list[int]]
+    passed_on: NotRequired[bool]  # control does without it
     is_setting: NotRequired[bool]
     no_value: NotRequired[list[int]]  # bits, in the order ABCD
     scale_factor: NotRequired[int]  # its address

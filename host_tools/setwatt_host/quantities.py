@@ -67,8 +67,10 @@ QUANTITIES = {
     "reactive": Quantity(MVAR, "read", Dnp3(11, 2, None), column="reactive_mvar"),
     "voltage": Quantity(KV, "read", Dnp3(12, 2, 0.01), column="voltage_kv"),
     "avr": Quantity(FLAG, "read", Dnp3(4, 1), column="avr"),
-    "reactive_setpoint": Quantity(MVAR, column="reactive_setpoint_mvar"),
-    "voltage_setpoint": Quantity(KV, column="voltage_setpoint_kv"),
+    "reactive_setpoint": Quantity(
+        MVAR, "written", Dnp3(13, 2), Dnp3(5), column="reactive_setpoint_mvar"
+    ),
+    "voltage_setpoint": Quantity(KV, "written", Dnp3(14, 2), Dnp3(6), column="voltage_setpoint_kv"),
     "setpoint": Quantity(MW, "written", Dnp3(1, 2, None), Dnp3(0)),
     "read_back": Quantity(MW, "read", is_setting=True),
     "heartbeat": Quantity(CODE, "written"),

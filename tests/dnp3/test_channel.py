@@ -65,3 +65,28 @@ def test_a_tracer_sees_both_directions(gateway):
         "<- 1 to 1024: DIRECT_OPERATE #0 g41v1 0=101000",
         "-> 1024 to 1: RESPONSE #0 [class-1 class-2 class-3 restart] g41v1 0=101000",
     ]
+
+
+def flags(gateway, group, index):
+    return ask(gateway, codes.READ, bytes((group, 1, 0, index, index))).objects[7]
+
+
+def test_the_outputs_of_a_unit_that_does_not_answer_are_not_online(gateway):
+    unit = gateway.units[0]
+    unit.order("dnp3", {"assignment": 5000})
+    assert flags(gateway, codes.ANALOG_OUTPUT, 2) == codes.ONLINE
+    unit.observe({"actual": None})
+    unit.step()
+    assert flags(gateway, codes.ANALOG_OUTPUT, 2) == codes.COMMUNICATION_LOST
+
+
+def test_the_regulation_delivered_is_the_output_less_a_known_basepoint(gateway):
+    unit = gateway.units[0]
+    assert unit.value("regulation_delivered") == 0
+    unit.order("dnp3", {"setpoint": 101_000})
+    assert unit.value("regulation_delivered") is None  # the basepoint is only assumed
+    unit.order("dnp3", {"basepoint": 103_000})
+    assert unit.value("regulation_delivered") == -3000
+    unit.controller.hold()
+    unit.step()
+    assert unit.value("regulation_delivered") == 0

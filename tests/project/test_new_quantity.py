@@ -7,12 +7,12 @@ import subprocess
 import sys
 
 from setwatt.dnp3 import codes
-from setwatt.spool import frames
 from setwatt_host.launch import firmware_command
 from support.dnp3_masters import Py1815
 from support.needs import PROJECT
 from support.processes import free_port, wait_until
 from support.sites import dnp3_table, patient_unit, write_site
+from support.spools import spooled_batches
 from support.stores import Store
 
 ROW = '"head": Quantity(Measure("m", 1000), "read", Dnp3(15, 2, 0.1), column="head_m"),'
@@ -52,12 +52,7 @@ def test_one_row_reaches_modbus_dnp3_the_console_the_record_and_the_export(
     assert "30.000 m" in with_the_row("-m", "setwatt_host", "console", site, "-c", "points")
 
     def batches_with_it():
-        found = []
-        for path in sorted((tmp_path / "state/spool").rglob("*.seg")):
-            offset = 0
-            while (frame := frames.read(str(path), offset))[0]:
-                found.append(frame[0][-1])
-                offset = frame[1]
+        found = list(spooled_batches(tmp_path))
         return sum(b"head" in message for message in found) > 1 and found
 
     store = Store(tmp_path / "telemetry.db", tmp_path / "keys")

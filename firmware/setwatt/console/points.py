@@ -32,7 +32,7 @@ def order_hints(point: Point) -> "list[tuple[str, int]]":
 
 
 def _row(point: Point) -> str:
-    is_written = point.name in ("setpoint", "heartbeat", "agc_active")
+    is_written = point.name in ("heartbeat", "agc_active") or point.name.endswith("setpoint")
     raw, shown = "-", "not written" if is_written else "not read"
     if point.data is not None:
         value = point.decode(point.data)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
     from setwatt.console.session import Session
     from setwatt.gateway import Gateway
+    from setwatt.modbus.point import Point
     from setwatt.unit import Unit
 
 _MAX_ALARMS = 3  # more would push the verdict off a screen of 24 rows
@@ -70,6 +71,9 @@ def _figures(unit: "Unit") -> "Iterator[str]":
     if unit.measured.get("frequency") is not None:
         actual += " at " + thousandths(unit.measured["frequency"], "Hz")
     yield from labelled("Actual", actual)
+    recorded = [point for point in unit.points if point.name in unit.settings.get("recorded", ())]
+    if recorded:
+        yield from labelled("Also", ", ".join(_reading(unit, point) for point in recorded))
     limits = (controller.low_kw, controller.high_kw, controller.ramp_kw_per_min)
     yield from labelled("Limits", "%s to %s MW, %s MW/min" % tuple(map(thousandths, limits)))
     state = "AGC %s, mode %s" % (
@@ -79,6 +83,11 @@ def _figures(unit: "Unit") -> "Iterator[str]":
     yield from labelled("State", state + (", LOCAL HOLD" if controller.local_hold else ""))
     score = unit.metrics.score_permille
     yield from labelled("Score", "none yet" if score is None else thousandths(score))
+
+
+def _reading(unit: "Unit", point: "Point") -> str:
+    value = unit.value(point.name)
+    return point.name + " " + ("unknown" if value is None else point.text(value))
 
 
 def _many_units(units: "list[Unit]") -> "Iterator[str]":

@@ -33,10 +33,18 @@ class _Counter:
         self.shown_in: "list[tuple[Points, Point]]" = []
         self.sign = _SIGNS[point.name]
         self.kwh_per_count: "tuple[int, int]" = point.scaling.integer_scale
-        # The count, what is short of the next, the end of the last record, and a gap's flag.
-        state: "tuple[int, int, int, int]" = kept.take(key) or (0, 0, 0, 0)
-        self.count, self.rest, self.until_s, self.gap = state
+        self.count = self.rest = 0  # `rest` is what is short of the next count
+        self.until_s = 0  # the end of the last record
+        self.gap = 0  # DISCONTINUITY, if a reading was missed since the last freeze
         self.flags = 0
+        self.frozen: "tuple[int, ...]" = ()  # the count, its flags and its time
+        state = kept.take(key)
+        if state and tuple(state[:2]) == self.kwh_per_count:  # a count in another scale is no use
+            self.count, self.rest, self.until_s, self.gap = state[2:6]
+            self.frozen = tuple(state[6:])
+
+    def state(self) -> "tuple[int, ...]":
+        return self.kwh_per_count + (self.count, self.rest, self.until_s, self.gap) + self.frozen
 
     def add(self, taken: "record.Record") -> int:
         """Returns DISCONTINUITY if any reading since the last record is missing."""
@@ -52,32 +60,28 @@ class _Counter:
 
 
 class Counters:
-    def __init__(self, name: str, masters: "list[Points]", freeze_s: int, kept: "Kept") -> None:
-        """`freeze_s` is 0 for counters that only a master freezes."""
+    def __init__(self, tag: str, masters: "list[Points]", freeze_s: int, kept: "Kept") -> None:
+        """`tag` tells these from another master's. A `freeze_s` of 0 is never."""
         self._freeze_s = freeze_s
         self._kept = kept
         self._by_index: "dict[int, _Counter]" = {}
         self._by_unit: "dict[str, list[_Counter]]" = {}
         for point in masters[0].in_group[codes.COUNTER]:
-            # A count in another scale is no use, and so is not found.
-            key = "%s %s %s %d/%d" % (
-                (name, point.unit.id, point.name) + point.scaling.integer_scale
-            )
+            key = "%s %s%s" % (point.unit.id, "+" if point.name == "energy_out" else "-", tag)
             counter = self._by_index[point.index] = _Counter(key, point, kept)
             self._by_unit.setdefault(point.unit.id, []).append(counter)
-            last_freeze = kept.take(key + " frozen")
             for points in masters:
                 running = points.by_index[codes.COUNTER][point.index]
                 running.value = running.last_event_value = counter.count
                 counter.shown_in.append((points, running))
-                if last_freeze:
+                if counter.frozen:
                     frozen = points.by_index[codes.FROZEN_COUNTER][point.index]
-                    frozen.value, frozen.flags, frozen.frozen_time = last_freeze
+                    frozen.value, frozen.flags, frozen.frozen_time = counter.frozen
 
     def add_record(self, unit_id: str, taken: "record.Record", is_old: bool = False) -> None:
         """An old record is from the batch that a power cut left open, and may be counted already.
 
-        Since those are read back, counting writes nothing to the flash.
+        Since those are read back, neither counting nor a freeze by the clock needs a write.
         """
         for counter in self._by_unit.get(unit_id, ()):
             if is_old and taken.time_s < counter.until_s:
@@ -90,7 +94,7 @@ class Counters:
                 self._show(counter, gap, 1000 * counter.until_s)
             if self._freeze_s and counter.until_s % self._freeze_s == 0:
                 self._freeze(counter, 1000 * counter.until_s)
-            self._save(counter, False)
+            self._kept.put(counter.key, counter.state())
 
     def freeze(self, asking: "Points", header: "Header", clear: bool, utc_ms: int) -> None:
         """Raises RequestError, once those that exist are frozen."""
@@ -102,7 +106,7 @@ class Counters:
             if clear:
                 counter.count = 0
                 self._show(counter, codes.DISCONTINUITY, utc_ms, asking)
-            self._save(counter, True)
+            self._kept.put(counter.key, counter.state(), soon=True)
         if indices is not None and len(named) < len(indices):
             raise header.malformed("names an index that no point has")
 
@@ -117,13 +121,9 @@ class Counters:
     def _freeze(self, counter: _Counter, utc_ms: int) -> None:
         flags = counter.flags | counter.gap
         counter.gap = 0
-        self._kept.put(counter.key + " frozen", (counter.count, flags, utc_ms), True)
+        counter.frozen = (counter.count, flags, utc_ms)
         for points, running in counter.shown_in:
             frozen = points.by_index[codes.FROZEN_COUNTER][running.index]
             frozen.frozen_time = utc_ms
             points.update(frozen, counter.count, flags, True)
             points.report(utc_ms)
-
-    def _save(self, counter: _Counter, soon: bool) -> None:
-        state = (counter.count, counter.rest, counter.until_s, counter.gap)
-        self._kept.put(counter.key, state, soon)

@@ -34,7 +34,9 @@ def read_json_command(payload: bytes) -> "tuple[str | None, dict[str, int]]":
 
 def _order(key: str, value: str) -> "tuple[str, int]":
     if key.endswith("_mw") and key[:-3] in POWERS:
-        return key[:-3], _kilowatts(key, value)
+        return key[:-3], _thousandths(key, value)
+    if key in ("reactive_setpoint_mvar", "voltage_setpoint_kv"):
+        return key.rpartition("_")[0], _thousandths(key, value)
     if key in SWITCHES:
         if value not in ("true", "false"):
             raise ValueError(key + " must be true or false")
@@ -53,7 +55,7 @@ def _string(token: str) -> str:
     return token[1:-1]
 
 
-def _kilowatts(key: str, token: str) -> int:
+def _thousandths(key: str, token: str) -> int:
     number = _NUMBER.match(token) if len(token) <= _LONGEST_NUMBER else None
     if not number:
         raise ValueError(key + " must be a number")
@@ -61,5 +63,5 @@ def _kilowatts(key: str, token: str) -> int:
     digits = int(number.group(2) + decimals)
     exponent = int(number.group(6) or 0) + 3 - len(decimals)
     divisor: int = 10 ** max(0, -exponent)
-    kilowatts: int = (digits * 10 ** max(0, exponent) + divisor // 2) // divisor
-    return -kilowatts if number.group(1) else kilowatts
+    size: int = (digits * 10 ** max(0, exponent) + divisor // 2) // divisor
+    return -size if number.group(1) else size

@@ -9,12 +9,22 @@ from setwatt.unit.recorder import Recorder
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Protocol
 
     from setwatt.journal import Journal
     from setwatt.modbus.point import Point
     from setwatt.platform.clock import Clock
     from setwatt.settings import UnitSettings
     from setwatt.telemetry.record import Figure, Record
+
+    class VoltageOrder(Protocol):
+        name: str
+        value: int | None
+
+        def refusal(self, source: str, value: int) -> tuple[str, str] | None: ...
+        def order(self, value: int) -> None: ...
+        def keeps_failing(self) -> bool: ...
+
 
 # The values that `Unit.value` takes from the controller, and the attribute that holds each.
 _CONTROL_VALUES = {
@@ -28,6 +38,7 @@ _CONTROL_VALUES = {
     "local_hold": "local_hold",
     "waiting_for": "waiting_for",
 }
+_VOLTAGE_ORDERS = ("reactive_setpoint", "voltage_setpoint")
 
 
 def _raise(name: str, error: Exception) -> None:
@@ -35,6 +46,9 @@ def _raise(name: str, error: Exception) -> None:
 
 
 class Unit:
+    # Set by the Modbus link, where the site maps a MVAr or kV setpoint. Control never sees it.
+    voltage_order: "VoltageOrder | None" = None
+
     def __init__(self, settings: "UnitSettings", clock: "Clock", journal: "Journal") -> None:
         self.id = settings["id"]
         self.settings = settings
@@ -69,16 +83,22 @@ class Unit:
 
     def refusal(self, source: str, name: str, value: int) -> "tuple[str, str] | None":
         """Why an order would be refused, as a kind and a sentence; None if it would be taken."""
+        if self.voltage_order and name == self.voltage_order.name:
+            return self.voltage_order.refusal(source, value)
         return self.controller.refusal(source, name, value)
 
     def order(self, source: str, orders: "dict[str, int]") -> None:
         """Act at once on orders that `refusal` has passed. They take effect together."""
+        if self.voltage_order and self.voltage_order.name in orders:
+            self.voltage_order.order(orders[self.voltage_order.name])
         self.controller.order(self._clock.now_ms(), source, orders)
         self.step()
         self.on_order()
 
     def standing(self, name: str) -> "int | None":
         """The order of this name that is in force; None if there is none, or it has lapsed."""
+        if name in _VOLTAGE_ORDERS:
+            return self.value(name)
         return standing.in_force(self.controller, name)
 
     def step(self) -> None:
@@ -133,6 +153,8 @@ class Unit:
             return self.metrics.score_permille
         if name == "alarm":
             return int(self._gateway_journal.has_alarm(self.id))
+        if self.voltage_order and name == self.voltage_order.name:
+            return self.voltage_order.value
         if name == "regulation_delivered":
             return self._regulation_kw()
         health = self.controller.health
@@ -160,9 +182,9 @@ class Unit:
 
     def takes_effect(self, name: str) -> bool:
         """Whether an order of this name can get as far as the unit's controller."""
-        return not self.writes_fail() and (
-            self.value("actual") is not None or self.doubts("actual")
-        )
+        order = self.voltage_order
+        fails = order.keeps_failing() if order and name == order.name else self.writes_fail()
+        return not fails and (self.value("actual") is not None or self.doubts("actual"))
 
     def _regulation_kw(self) -> "int | None":
         """The output less the basepoint, for as long as the unit is asked to regulate."""

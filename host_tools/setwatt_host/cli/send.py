@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from setwatt.control.states import AGC_STATE_NAMES, POWERS
+from setwatt.control.states import AGC_STATE_NAMES
 from setwatt.mqtt.commands import MAX_LIFETIME_MS
 from setwatt_host.broker import Broker
 from setwatt_host.cli.broker_options import broker_options
@@ -29,10 +29,12 @@ from setwatt_host.site.fields import MAX_MW, thousandths
 )
 @click.option("--gateway", required=True, help="The gateway's id.")
 @click.option("--unit", help="The unit's id, if the gateway has several.")
-@click.option("--setpoint-mw", "setpoint", type=float, help="The output wanted of the unit.")
-@click.option("--basepoint-mw", "basepoint", type=float, help="The dispatch point.")
-@click.option("--assignment-mw", "assignment", type=float, help="The regulation assignment.")
-@click.option("--regulation-mw", "regulation", type=float, help="PJM's signal about the basepoint.")
+@click.option("--setpoint-mw", type=float, help="The output wanted of the unit.")
+@click.option("--basepoint-mw", type=float, help="The dispatch point.")
+@click.option("--assignment-mw", type=float, help="The regulation assignment.")
+@click.option("--regulation-mw", type=float, help="PJM's signal about the basepoint.")
+@click.option("--reactive-setpoint-mvar", type=float, help="The reactive power, lagging positive.")
+@click.option("--voltage-setpoint-kv", type=float, help="The voltage to hold.")
 @click.option("--agc-state", type=click.Choice(AGC_STATE_NAMES, case_sensitive=False))
 @click.option(
     "--expires",
@@ -51,7 +53,7 @@ def command(
     agc_state: str | None,
     expires: int,
     as_json: bool,
-    **megawatts: float | None,
+    **values: float | None,
 ) -> None:
     """Sign a setpoint and send it to a gateway over MQTT."""
     from setwatt_host.signed_commands import CommandSender, command_topic, sign_command
@@ -59,7 +61,7 @@ def command(
     check_name_option("--gateway", gateway)
     if unit is not None:
         check_name_option("--unit", unit)
-    orders = {name: _kilowatts(name, mw) for name in POWERS if (mw := megawatts[name]) is not None}
+    orders = dict(_order(key, value) for key, value in values.items() if value is not None)
     if agc_state:
         orders["agc_state"] = AGC_STATE_NAMES.index(agc_state)
     if not orders:
@@ -77,7 +79,9 @@ def command(
         click.echo("The gateway's status topic and console show whether it was obeyed.")
 
 
-def _kilowatts(name: str, megawatts: float) -> int:
-    if not math.isfinite(megawatts) or abs(megawatts) > MAX_MW:
-        raise InputError(f"--{name}-mw: {megawatts} is not a power. Give MW, within ±{MAX_MW}.")
-    return thousandths(megawatts)
+def _order(key: str, value: float) -> tuple[str, int]:
+    """A key is an order's name, and then its unit."""
+    if not math.isfinite(value) or abs(value) > MAX_MW:
+        option, kind = key.replace("_", "-"), "voltage" if key.endswith("kv") else "power"
+        raise InputError(f"--{option}: {value} is not a {kind}. Give a number within ±{MAX_MW}.")
+    return key.rpartition("_")[0], thousandths(value)

@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING, Literal, Self
 from pydantic import Field, ValidationInfo, create_model, field_validator, model_validator
 
 from setwatt.modbus import pdu
+from setwatt.modbus.point import Point
 from setwatt.settings import PointSettings
-from setwatt_host.quantities import QUANTITIES
-from setwatt_host.site.fields import MAX_MW, Section
+from setwatt_host.quantities import FURTHER_FIELDS, QUANTITIES, Quantity
+from setwatt_host.site import declared_points
+from setwatt_host.site.fields import MAX_MW, Section, thousandths
 
 _POINTS = {name: quantity for name, quantity in QUANTITIES.items() if quantity.modbus}
 WRITTEN = [name for name, quantity in _POINTS.items() if quantity.modbus == "written"]
+# The ISO gives these, and the gateway only hands them on.
+_HANDED_ON = [name for name in WRITTEN if name in FURTHER_FIELDS]
 
 WIDEST_KW = (-1000 * MAX_MW, 1000 * MAX_MW)
 # What most devices, and SunSpec, put in a register that has nothing to say.
@@ -34,6 +38,10 @@ class PointKeys(Section):
     no_value: list[float] | None = Field(None, max_length=8)
     scale_factor: int | None = Field(None, ge=0, le=0xFFFF)
     percent_of_mw: float | None = Field(None, gt=0, le=MAX_MW)
+    limits: list[float] | None = Field(None, min_length=2, max_length=2)
+
+    def quantity(self, name: str) -> Quantity:
+        return QUANTITIES[name]
 
     @property
     def in_register(self) -> bool:
@@ -103,7 +111,7 @@ class PointKeys(Section):
 
     def check_use(self, name: str) -> None:
         """Raise ValueError unless these keys suit the point called `name`."""
-        unit = _POINTS[name].measure.unit
+        unit = self.quantity(name).measure.unit
         is_bit = not self.in_register or self.bit is not None
         if unit and is_bit:
             raise ValueError("this is a number, not a bit; use a holding or input register")
@@ -123,12 +131,29 @@ class PointKeys(Section):
             raise ValueError(f"the {self.table} table cannot be written; use the holding table")
         if name in WRITTEN and self.bit is not None:
             raise ValueError("writing one bit would clear the other 15; use a register or a coil")
+        if name in _HANDED_ON:
+            self._check_limits(name, unit)
+        elif self.limits:
+            raise ValueError(f"limits is for {' and '.join(_HANDED_ON)}; remove it")
+
+    def _check_limits(self, name: str, unit: str) -> None:
+        if not self.limits or not -MAX_MW <= self.limits[0] < self.limits[1] <= MAX_MW:
+            raise ValueError(f"give the {unit} that the ISO may ask for, as limits = [low, high]")
+        if unit == "kV" and self.limits[0] <= 0:
+            raise ValueError("limits would take the 0 kV of a master that has no data; raise it")
+        point = Point(self.compile(name, 0))
+        try:
+            # With a scale factor, only the device knows what its register can hold.
+            for limit in point.range or () if self.scale_factor is None else ():
+                point.encode(limit)
+        except ValueError as error:
+            raise ValueError(f"{error}; correct its limits, type, scale or offset") from None
 
     def compile(
         self, name: str, device: int, limits_kw: tuple[int, int] = WIDEST_KW
     ) -> PointSettings:
         """What the firmware's `Point` takes, for a unit with these limits."""
-        quantity = _POINTS[name]
+        quantity = self.quantity(name)
         unit, parts = quantity.measure.unit, Fraction(quantity.measure.counts)
         if self.percent_of_mw:
             parts *= Fraction(str(self.percent_of_mw)) / 100
@@ -152,6 +177,10 @@ class PointKeys(Section):
             settings["scale_factor"] = self.scale_factor
         if possible := quantity.measure.range_for(*limits_kw):
             settings["range"] = possible
+        if self.limits:
+            settings["range"] = [thousandths(limit) for limit in self.limits]
+        elif name in FURTHER_FIELDS or name not in QUANTITIES:
+            settings["passed_on"] = True
         if quantity.is_setting:
             settings["is_setting"] = True
         codes = [self._bits_of(code) for code in self.no_value or ()]
@@ -167,18 +196,51 @@ class PointKeys(Section):
         return settings
 
 
+class BinaryKeys(PointKeys):
+    def quantity(self, name: str) -> Quantity:
+        return declared_points.BINARY
+
+
+class AnalogKeys(PointKeys):
+    unit: declared_points.UnitName
+
+    def quantity(self, name: str) -> Quantity:
+        return declared_points.analog(self.unit)
+
+
 class _NeededPoints(Section):
     actual: PointKeys
     setpoint: PointKeys
+    analogs: dict[str, AnalogKeys] = Field({}, max_length=declared_points.MAX_DECLARED)
+    binaries: dict[str, BinaryKeys] = Field({}, max_length=declared_points.MAX_DECLARED)
 
     @field_validator("*")
     @classmethod
-    def _suits_its_use(cls, point: PointKeys, info: ValidationInfo) -> PointKeys:
-        point.check_use(str(info.field_name))
-        return point
+    def _suits_its_use(
+        cls, given: PointKeys | dict[str, PointKeys], info: ValidationInfo
+    ) -> object:
+        if isinstance(given, PointKeys):
+            given.check_use(str(info.field_name))
+            return given
+        for name, point in given.items():
+            declared_points.check_name(name)
+            try:
+                point.check_use(name)
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
+        return given
+
+    @model_validator(mode="after")
+    def _has_no_rivals(self) -> Self:
+        if both := self.analogs.keys() & self.binaries.keys():
+            raise ValueError(f"{min(both)} is both an analog and a binary; rename one")
+        if all(getattr(self, name) for name in _HANDED_ON):
+            raise ValueError(f"a regulator follows one of {' and '.join(_HANDED_ON)}; keep one")
+        return self
 
     def mapped(self) -> dict[str, PointKeys]:
-        return {name: point for name in _POINTS if (point := getattr(self, name))}
+        own = {name: point for name in _POINTS if (point := getattr(self, name))}
+        return {**own, **self.analogs, **self.binaries}
 
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from setwatt.rule_sets import RULE_SETS
 from setwatt.settings import Config, GatewaySettings, UnitSettings
-from setwatt_host.quantities import FURTHER_FIELDS
+from setwatt_host.quantities import FURTHER_FIELDS, QUANTITIES
 from setwatt_host.site.board import BoardSection
 from setwatt_host.site.console import ConsoleSection
 from setwatt_host.site.control import ControlKeys
@@ -63,7 +63,9 @@ class UnitSection(ControlKeys):
 
     def served(self) -> ServedUnit:
         rating_mw = max(abs(self.low_mw), abs(self.high_mw))
-        return ServedUnit(self.id, rating_mw, list(self.modbus.points.mapped()))
+        mapped = {name: point.quantity(name) for name, point in self.modbus.points.mapped().items()}
+        timeout_s = self.signal_timeout_seconds
+        return ServedUnit(self.id, rating_mw, list(mapped), QUANTITIES | mapped, timeout_s)
 
     def compile(self) -> UnitSettings:
         limits_kw = thousandths(self.low_mw), thousandths(self.high_mw)

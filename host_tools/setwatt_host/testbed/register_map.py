@@ -8,7 +8,6 @@ import struct
 from collections import Counter
 from collections.abc import Sequence
 
-from setwatt_host.quantities import QUANTITIES
 from setwatt_host.site.fields import thousandths
 from setwatt_host.site.modbus_points import PointKeys
 from setwatt_host.site.model import UnitSection
@@ -89,7 +88,7 @@ class RegisterMap:
         powers: dict[Place, int] = {}
         for name, point in self.points.items():
             if point.scale_factor is not None:
-                measure = QUANTITIES[name].measure
+                measure = point.quantity(name).measure
                 largest = max(map(abs, measure.range_for(low_kw, high_kw) or [1])) / measure.counts
                 power = math.ceil(math.log10(largest / _rating(point) / abs(point.scale) / 0x7FFF))
                 place = self._factor_place(point)

@@ -6,7 +6,15 @@ from setwatt.dnp3.tracing import Decoder
 from setwatt.spool.kept import Kept
 from setwatt.telemetry import record
 from support.portable import Rng, cases
-from support.portable.dnp3 import CLASS_0, CLASS_3, START_UTC_MS, Bench, octets, time_object
+from support.portable.dnp3 import (
+    CLASS_0,
+    CLASS_3,
+    START_UTC_MS,
+    Bench,
+    counter_rows,
+    octets,
+    time_object,
+)
 
 GOOD, BROKEN = codes.ONLINE, codes.ONLINE | codes.DISCONTINUITY
 KW_FOR_ONE_KWH_A_RECORD = 900
@@ -16,14 +24,9 @@ class Meter(Bench):
     """Counter 0 is the energy out, and 1 the energy in. It begins with the first gap reported."""
 
     def __init__(self, kept=None, freeze_s=0, kwh_per_count=(1, 1), deadband=10**6):
-        rows = [
-            [group, index, 0, name, 3, deadband, 0, kwh_per_count, [1000, 1]]
-            for group in (codes.COUNTER, codes.FROZEN_COUNTER)
-            for index, name in enumerate(("energy_out", "energy_in"))
-        ]
-        super().__init__(points=rows)
+        super().__init__(points=counter_rows(kwh_per_count, deadband))
         self.kept = kept or Kept()
-        self.device.counters = Counters("dnp3", [self.device.points], freeze_s, self.kept)
+        self.device.counters = Counters("", [self.device.points], freeze_s, self.kept)
         if kept is None:
             self.run(0)
             self.ask(codes.FREEZE, "140006")

@@ -53,3 +53,10 @@ def test_property_damage_gives_a_value_error_or_whole_numbers():
         except ValueError:
             continue
         assert orders and all(type(value) is int for value in orders.values()), seed
+
+
+def test_a_command_may_order_mvar_or_kv():
+    assert read_json_command(b'{"reactive_setpoint_mvar": -12.5}')[1] == {
+        "reactive_setpoint": -12_500
+    }
+    assert read_json_command(b'{"voltage_setpoint_kv": 138.2}')[1] == {"voltage_setpoint": 138_200}

@@ -56,6 +56,14 @@ def point_rows(units):
     return sorted(rows)
 
 
+def counter_rows(kwh_per_count=(1, 1), deadband=10**6):
+    return [
+        [group, index, 0, name, 3, deadband, 0, kwh_per_count, [1000, 1]]
+        for group in (20, 21)
+        for index, name in enumerate(("energy_out", "energy_in"))
+    ]
+
+
 class RecordingUnit:
     """Takes any order up to 200 MW, unless `refuses` names a kind of refusal."""
 

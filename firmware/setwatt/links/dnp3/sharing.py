@@ -25,7 +25,8 @@ def count_energy(gateway: Gateway, channels: "list[Channel]") -> None:
 
     settings, telemetry = channels[0].settings, gateway.telemetry
     masters = [channel.device.points for channel in channels]
-    counters = Counters(settings["name"], masters, settings["freeze_s"], telemetry.kept)
+    tag = "m" if settings["read_only"] else ""
+    counters = Counters(tag, masters, settings["freeze_s"], telemetry.kept)
     for unit_id, fields in telemetry.unsealed_records():
         counters.add_record(unit_id, Record(*fields), is_old=True)
     telemetry.on_record.append(counters.add_record)

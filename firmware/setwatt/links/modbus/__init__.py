@@ -19,3 +19,8 @@ def start(gateway: Gateway) -> None:
         driver = UnitDriver(unit, buses[address], gateway.clock)
         gateway.after_cycle.append(driver.after_cycle)
         unit.points = driver.points
+        if driver.voltage_point:
+            from setwatt.links.modbus.voltage_order import VoltageOrder
+
+            unit.voltage_order = order = VoltageOrder(driver, driver.voltage_point, gateway)
+            gateway.after_cycle.append(order.after_cycle)

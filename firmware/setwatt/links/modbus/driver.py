@@ -34,8 +34,16 @@ class UnitDriver:
 
             self._agc_active = AgcActive(self, unplaced.pop("agc_active"))
         unit.controller.note_wiring(self._heartbeat is not None, unplaced["actual"].resolution())
-        for block in plan_blocks(list(unplaced.values()), self.settings["max_gap"]):
-            Poll(self, block)
+        self.voltage_point = unplaced.pop(
+            "reactive_setpoint", unplaced.pop("voltage_setpoint", None)
+        )
+        # In requests of their own, so that one that is refused cannot take the unit off control.
+        passed_on = [
+            unplaced.pop(each["name"]) for each in self.settings["points"] if "passed_on" in each
+        ]
+        for points in (list(unplaced.values()), passed_on):
+            for block in plan_blocks(points, self.settings["max_gap"]):
+                Poll(self, block)
         unit.on_command = self.setpoint.consider
         unit.writes_fail = self.setpoint.is_failing
 
