@@ -88,9 +88,11 @@ class SafeState:
         if health.fault is faults.NOT_REMOTE or health.fault is faults.RUNBACK:
             is_due = is_wanted and is_known
         else:
+            # An output of 0 may be a dead meter's: only a status point shows that a unit is down.
+            is_down = health.fault is faults.OFFLINE or health.fault is faults.BREAKER_OPEN
             is_known = is_known and health.fault is faults.NOT_FOLLOWING
             is_due = left_kw is not None and not self._withdrawn
-            is_due = is_due and (is_known or not self.has_heartbeat)
+            is_due = is_due and (is_known or (is_down and not self.has_heartbeat))
         kw = clamp(actual_kw, health.limits.low_kw, health.limits.high_kw)
         region = self._shaper.regions.around(kw) if self._shaper.regions else None
         if region:

@@ -138,14 +138,14 @@ def test_the_register_follows_a_unit_in_local_or_in_a_runback_and_control_resume
         assert bench.scan(**{name: healthy}) == 70_100
 
 
-def test_a_tripped_unit_loses_its_heartbeat_or_else_its_old_command():
-    for has_heartbeat, wires in ((True, (150_000, False)), (False, (40_000, False))):
-        bench = at_150()
-        bench.controller.note_wiring(has_heartbeat, 0)
+def test_a_tripped_unit_loses_its_heartbeat_and_only_a_status_point_lowers_its_register():
+    for has_heartbeat, online, register_kw in ((1, 0, 150_000), (0, 0, 40_000), (0, 1, 150_000)):
+        bench = at_150({"online": 1})
+        bench.controller.safe_state.has_heartbeat = has_heartbeat
         bench.obedient = False
-        bench.scan(actual=0)
+        bench.scan(actual=0, online=online)
         bench.run(10, setpoint=150_000)
-        assert bench.wires() == wires
+        assert bench.wires() == (register_kw, False)
 
 
 def test_a_store_whose_charge_is_stuck_is_brought_to_rest_until_a_release():
