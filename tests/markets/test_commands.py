@@ -35,7 +35,7 @@ def settling(path, rules):
     return "settle", path, "--rules", rules, "--prices", prices, "--response-rate", 4
 
 
-@pytest.mark.parametrize("rules", RULE_SETS)
+@pytest.mark.parametrize("rules", [name for name, rules in RULE_SETS.items() if rules.service])
 def test_score_names_its_rules_and_reports_the_coverage(two_hours, rules):
     arguments = "score", two_hours, "--rules", rules, "--response-rate", 4
     result = setwatt_json(*arguments)
@@ -48,7 +48,7 @@ def test_score_names_its_rules_and_reports_the_coverage(two_hours, rules):
     assert printed.stdout.splitlines()[-1].split() == ["Mean", f"{result['score']:.4f}", "91.6%"]
 
 
-@pytest.mark.parametrize("rules", RULE_SETS)
+@pytest.mark.parametrize("rules", [name for name, rules in RULE_SETS.items() if rules.service])
 def test_settle_gives_the_same_items_and_totals_as_json_csv_and_a_table(two_hours, rules):
     arguments = settling(two_hours, rules)
     result = setwatt_json(*arguments)

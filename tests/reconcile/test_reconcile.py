@@ -218,7 +218,9 @@ def test_property_the_causes_add_up_to_the_whole_difference(four_hours, amounts)
     assert sizes == sorted(sizes, reverse=True)
 
 
-@pytest.mark.parametrize("rules", markets.RULE_SETS)
+@pytest.mark.parametrize(
+    "rules", [name for name, rules in markets.RULE_SETS.items() if rules.service]
+)
 def test_our_own_settlement_agrees_with_itself_under_every_rule_set(tmp_path, rules):
     trace = unit_trace(2, late_s=40)
     write_trace(trace, tmp_path / "trace.csv")

@@ -84,7 +84,9 @@ def test_a_trace_alone_gives_a_page_that_states_its_rules_and_no_dollars(trace_f
     assert "$" not in page["periods"]
 
 
-@pytest.mark.parametrize("rules", markets.RULE_SETS)
+@pytest.mark.parametrize(
+    "rules", [name for name, rules in markets.RULE_SETS.items() if rules.service]
+)
 def test_the_pages_dollars_are_those_of_settle(tmp_path, out, rules):
     trace = unit_trace(2, late_s=20)
     given = {"prices": [price_file(tmp_path, trace, rules)], "options": markets.Options(20)}

@@ -23,14 +23,14 @@ _RULES = {name: rules.clearing for name, rules in RULE_SETS.items() if rules.cle
     type=exact_number,
     required=True,
     metavar="MW",
-    help="PJM's requirement in effective MW, or NYISO's target.",
+    help="PJM's requirement in effective MW, or NYISO's target: for reserves, the state's total.",
 )
 @json_option
 @file_options("reading", what="the table of offers")
 def command(
     offers: Path, rules: str, requirement_mw: Decimal, as_json: bool, reading: FileOptions
 ) -> None:
-    """Clear one hour's regulation offers, and give the prices."""
+    """Clear one hour's regulation offers or reserve requirements, and give the prices."""
     if not 0 < requirement_mw <= LARGEST:
         raise InputError(f"--requirement-mw must be above 0, and at most {LARGEST:,}.")
     cleared = _RULES[rules](offers, requirement_mw, reading)
@@ -39,11 +39,11 @@ def command(
         return
     out.print_title(rules, cleared.caveat)
     rows = (
-        [offer["resource"], *(out.number_text(value, 2) for value in list(offer.values())[1:])]
-        for offer in cleared.offers
+        [name, *(out.number_text(value, 2) for value in figures)]
+        for name, *figures in (offer.values() for offer in cleared.offers)
     )
     print_table(list(map(out.heading, cleared.offers[0])), rows)
     prices = (f"{out.heading(name)}: ${price:,}." for name, price in cleared.prices.items())
     shortfall = f" Short by {cleared.shortfall_mw:,.2f} MW." if cleared.shortfall_mw else ""
-    click.echo(f"\n{' '.join(prices)}{shortfall}")
+    click.echo("\n" + ("\n" if len(cleared.prices) > 3 else " ").join(prices) + shortfall)
     print_notes(cleared.notes)

@@ -87,6 +87,13 @@ class Market:
     def files(self) -> list[Path]:
         return [*self.price_files, *(path for path, _ in self.tables.values())]
 
+    @property
+    def has_dollars(self) -> bool:
+        """Some services are paid at a rate, and need no file of prices."""
+        names = chosen_names(self.rules)
+        at_rates = bool(names) and not any(CHOICES[name][0].key_price for name in names)
+        return at_rates or bool(self.price_files)
+
     def zone(self, source: TraceSource | None) -> ZoneInfo:
         names = chosen_names(self.rules) or [source.terms.rules if source and source.terms else ""]
         return CHOICES[names[0]][0].zone if names[0] in CHOICES else EASTERN
@@ -163,7 +170,6 @@ def market_options(
             type=Path,
             metavar="FILE",
             multiple=True,
-            required=prices_required,
             help="An ISO's price or mileage file, or a folder of them. Repeat for more.",
         )
         decorators[2:2] = [prices_option, file_options("price_options", "prices", "a price file")]
@@ -174,7 +180,10 @@ def market_options(
             given = {name: (others.pop(name), others.pop(f"{name}_options")) for name in tables}
             prices = others.pop("price_files", ()), others.pop("price_options", FileOptions())
             files = {name: pair for name, pair in given.items() if pair[0]}
-            function(market=Market(rules, options, *prices, files), **others)
+            market = Market(rules, options, *prices, files)
+            if prices_required and not (scoring or market.has_dollars):
+                raise click.MissingParameter(param_hint="'--prices'", param_type="option")
+            function(market=market, **others)
 
         command: Command = with_market
         for decorator in reversed(decorators):

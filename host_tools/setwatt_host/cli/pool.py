@@ -22,7 +22,7 @@ from setwatt_host.readers import FileOptions
 @json_option
 @file_options("reading", what="the table of participants")
 def command(participants: Path, rules: str, as_json: bool, reading: FileOptions) -> None:
-    """Share the cost of regulation among a pool's participants."""
+    """Share the cost of a service among a pool's participants."""
     positions, notes = read_positions(participants, reading)
     pool = settle_pool(positions, rules)
     ended = RULE_SETS[rules].out_of_force(min(positions), max(positions) + HOUR_S)

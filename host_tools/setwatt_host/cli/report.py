@@ -60,10 +60,10 @@ def command(
         raise InputError(f"--out {out} exists and is not a page. Give a name that ends in .html.")
     if keys and not is_store(trace.location) and Path(trace.location).exists():
         raise InputError(f"{trace.location} is not a store, so it has no signatures. Drop --keys.")
-    if stated.files and not market.price_files:
+    if stated.files and not market.has_dollars:
         raise InputError("--statement is checked against dollars, which need --prices. Add them.")
     source = market.open(trace)
-    prices = market.prices(source) if market.price_files else None
+    prices = market.prices(source) if market.has_dollars else None
     store = _store(trace, keys) if is_store(trace.location) else None
     report = write_report(
         out,

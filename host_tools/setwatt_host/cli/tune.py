@@ -16,7 +16,7 @@ from setwatt_host.sim.tune import Trial, Tuning, tune
 @trace_argument
 @click.option(
     "--rules",
-    type=click.Choice(list(RULE_SETS)),
+    type=click.Choice([name for name, rules in RULE_SETS.items() if rules.measure.regulates]),
     help="The score to tune for. [default: the unit's own, or pjm-2015]",
 )
 @json_option

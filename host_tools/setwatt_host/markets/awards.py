@@ -14,7 +14,7 @@ from setwatt_host.errors import InputError
 from setwatt_host.markets.clock import hour_of
 from setwatt_host.markets.grid import HOUR_S, Integers
 from setwatt_host.markets.prices import Series, Step
-from setwatt_host.markets.required_cells import has_times
+from setwatt_host.markets.required_cells import has_times, required_choices
 from setwatt_host.readers import (
     EASTERN,
     TIME_COLUMNS,
@@ -36,8 +36,11 @@ class Product(StrEnum):
     THIRTY_MINUTE = "thirty_minute"
     REG_UP = "reg_up"
     REG_DOWN = "reg_down"
+    ENERGY = "energy"
 
 
+# NYISO's, the fastest first.
+RESERVES = (Product.SPINNING, Product.NON_SYNCHRONIZED, Product.THIRTY_MINUTE)
 _MARKETS = ("day_ahead_mw", "real_time_mw")
 _COLUMNS = [
     *TIME_COLUMNS,
@@ -89,11 +92,8 @@ def read_awards(path: Path | str, options: FileOptions | None = None) -> Awards:
 
 
 def _by_product(table: Table) -> dict[Product, Table]:
-    chosen = {product: table.matches("product", product) for product in Product}
-    if (unknown := ~np.any(list(chosen.values()), axis=0)).any():
-        problem = f"is no product. Write one of: {', '.join(Product)}"
-        raise table.error(int(unknown.argmax()), "product", problem)
-    return {product: table.where(rows) for product, rows in chosen.items() if rows.any()}
+    products = required_choices(table, "product", Product)
+    return {p: table.where([each is p for each in products]) for p in Product if p in products}
 
 
 def _starts_s(table: Table) -> list[int]:

@@ -57,6 +57,11 @@ def chosen_names(names: Names) -> list[str]:
                 f"{services[service]} and {name} would pay for the same service twice. "
                 f"Give one of them, or --rules {service} to pick by date."
             )
+    for name in listed:
+        for other in filter(None, map(services.get, CHOICES[name][0].overlaps)):
+            raise InputError(
+                f"{name} and {other} would pay for the same energy. Settle them apart."
+            )
     return listed
 
 

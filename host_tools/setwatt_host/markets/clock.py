@@ -26,5 +26,11 @@ def day_of(time_s: int, zone: ZoneInfo) -> tuple[int, int]:
     return day_span(market_time(time_s, zone).date(), zone)
 
 
+def month_of(time_s: int, zone: ZoneInfo) -> tuple[int, int]:
+    first = market_time(time_s, zone).date().replace(day=1)
+    following = (first + timedelta(days=31)).replace(day=1)
+    return day_span(first, zone)[0], day_span(following, zone)[0]
+
+
 def hour_of(time_s: int) -> tuple[int, int]:
     return time_s - time_s % 3600, time_s - time_s % 3600 + 3600

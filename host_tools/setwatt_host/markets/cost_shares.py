@@ -15,7 +15,7 @@ ShareOut = Callable[[_Hour, Decimal], dict[str, Dollars]]
 AS_PUBLISHED = "The allocation is as in the ISO's manual."
 
 
-def _column(hour: _Hour, value: Callable[[Position], Decimal]) -> Dollars:
+def column(hour: _Hour, value: Callable[[Position], Decimal]) -> Dollars:
     return {participant: cents(value(position)) for participant, position in hour.items()}
 
 
@@ -23,7 +23,7 @@ def total(*columns: Dollars) -> Decimal:
     return sum((dollars for column in columns for dollars in column.values()), NOTHING)
 
 
-def _by_load(hour: _Hour, dollars: Decimal) -> Dollars:
+def by_load(hour: _Hour, dollars: Decimal) -> Dollars:
     if dollars and not any(position.load_mwh for position in hour.values()):
         raise InputError("there is no load to share the cost. Add the buyers' rows")
     return allocate(dollars, {name: position.load_mwh for name, position in hour.items()})
@@ -42,19 +42,19 @@ def isone_hourly(hour: _Hour, _surplus: Decimal) -> dict[str, Dollars]:
     """M-REG 2.1(8): credits are charged by obligation, make-whole by net purchase."""
     if any(position.charge for position in hour.values()):
         raise InputError("isone-hourly has no charge on suppliers. Drop the column `charge`")
-    credits = _column(hour, lambda position: position.credit)
-    make_whole = _column(hour, lambda position: position.make_whole)
+    credits = column(hour, lambda position: position.credit)
+    make_whole = column(hour, lambda position: position.make_whole)
     return {
         "credit": credits,
         "make_whole_payment": make_whole,
-        "regulation_charge": _by_load(hour, -total(credits)),
+        "regulation_charge": by_load(hour, -total(credits)),
         "make_whole_charge": _by_net_purchase(hour, -total(make_whole)),
     }
 
 
 def _by_net_purchase(hour: _Hour, dollars: Decimal) -> Dollars:
     if not any(position.self_scheduled_mw for position in hour.values()):
-        return _by_load(hour, dollars)
+        return by_load(hour, dollars)
     if any(position.self_scheduled_mw > position.regulation_mw for position in hour.values()):
         raise InputError("self_scheduled_mw is a part of regulation_mw, and cannot be more than it")
     purchases_mw = {
@@ -68,24 +68,24 @@ def _by_net_purchase(hour: _Hour, dollars: Decimal) -> Dollars:
 
 def isone_five_minute(hour: _Hour, _surplus: Decimal) -> dict[str, Dollars]:
     """Load pays every credit, and is given back the up-reserve charges."""
-    credits = _column(hour, lambda position: position.credit)
-    make_whole = _column(hour, lambda position: position.make_whole)
-    charges = _column(hour, lambda position: -position.charge)
+    credits = column(hour, lambda position: position.credit)
+    make_whole = column(hour, lambda position: position.make_whole)
+    charges = column(hour, lambda position: -position.charge)
     return {
         "credit": credits,
         "make_whole_payment": make_whole,
         "up_reserve_charge": charges,
-        "up_reserve_charge_credit": _by_load(hour, -total(charges)),
-        "regulation_charge": _by_load(hour, -total(credits, make_whole)),
+        "up_reserve_charge_credit": by_load(hour, -total(charges)),
+        "regulation_charge": by_load(hour, -total(credits, make_whole)),
     }
 
 
 def nyiso(hour: _Hour, surplus: Decimal) -> dict[str, Dollars]:
     """Manual, 4.12: load pays what suppliers' charges and an earlier surplus do not cover."""
-    payments = _column(hour, lambda position: position.credit + position.make_whole)
-    charges = _column(hour, lambda position: -position.charge)
+    payments = column(hour, lambda position: position.credit + position.make_whole)
+    charges = column(hour, lambda position: -position.charge)
     return {
         "payment": payments,
         "supplier_charge": charges,
-        "load_charge": _by_load(hour, -max(NOTHING, total(payments, charges) - surplus)),
+        "load_charge": by_load(hour, -max(NOTHING, total(payments, charges) - surplus)),
     }

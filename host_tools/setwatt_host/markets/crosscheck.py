@@ -17,6 +17,7 @@ from setwatt_host.markets.isone.perfagc import SAMPLE_S, PerfectAgc
 from setwatt_host.markets.measure import Measure
 from setwatt_host.markets.nyiso.envelope import Seed
 from setwatt_host.markets.nyiso.performance import AtResponseRate, ControlError
+from setwatt_host.markets.nyiso.pickups import TEN_MINUTES_S, pickups
 from setwatt_host.markets.options import Options
 from setwatt_host.markets.pjm.performance import Score2015, Score2025
 from setwatt_host.trace import Trace, TraceSource
@@ -153,6 +154,17 @@ def _audit(figure: Figure, source: TraceSource, since_s: int) -> Values:
     return {}
 
 
+def _pickup(figure: Figure, source: TraceSource, since_s: int) -> Values:
+    for found in pickups(source, figure.start_s, figure.start_s + 1):
+        if found.deadline_s == figure.end_s and since_s < figure.start_s:
+            return {
+                "call_kw": found.call_mw,
+                "target_kw": found.target_mw,
+                "deadline_kw": found.deadline_mw,
+            }
+    return {}
+
+
 class _Hourly1(Score2015):
     def columns(self, trace: Trace, edges: Edges) -> Columns:
         return super().columns(replace(trace, on_control=None), edges)
@@ -172,6 +184,7 @@ _KINDS: dict[str, tuple[range | tuple[int, ...], Compute]] = {
     "pjm-2015": ((3600,), _namesakes(Score2015, *_HOURLY)),
     "pjm-2025": ((1800,), _namesakes(Score2025, *_HALF_HOURLY)),
     "nyiso": ((300,), _nyiso),
+    "pickup": (range(1, TEN_MINUTES_S + 1), _pickup),
     "isone-audit": (range(SAMPLE_S, 1801), _audit),
 }
 # Version 1 of the gateway scores PJM's time off control like any other, and moves NYISO's modified

@@ -81,9 +81,11 @@ class Ledger:
     # Rule sets of one service follow each other in time, and `--rules SERVICE` picks by date.
     # Those of one ISO's different services add up. By default a rule set is a service by itself.
     service: ClassVar[str] = ""
+    overlaps: ClassVar[tuple[str, ...]] = ()  # the services that pay for some of the same thing
+    is_monthly: ClassVar[bool] = False  # whether a statement has it by the month
     products: ClassVar[tuple[Product, ...]] = (Product.REGULATION,)  # the awards that it reads
     price_layouts: ClassVar[tuple[PriceLayout, ...]] = ()  # beyond those of price_files.py
-    key_price: ClassVar[str] = ""  # the series by which price files are known to be for it
+    key_price: ClassVar[str] = ""  # the series by which price files are known; "" if it needs none
     # With one of these, an interval is not priced.
     unpriced: ClassVar[tuple[Remark, ...]] = (Remark.KILOWATTS, Remark.OFFSET)
     takes: ClassVar[tuple[str, ...]]  # the fields of Options that it reads

@@ -13,10 +13,12 @@ from setwatt_host.errors import InputError
 from setwatt_host.markets.awards import Awards, read_awards
 from setwatt_host.markets.bids import Bids, read_bids
 from setwatt_host.markets.money import LARGEST
+from setwatt_host.markets.nyiso.log import Log, read_log
 from setwatt_host.readers import FileOptions
 from setwatt_host.trace import Terms
 
 _MAY_BE_NEGATIVE = ("low_mw", "high_mw")
+_CUSTOMERS = ("generator", "load", "transmission")
 
 
 def _option(metavar: str, text: str, scoring: bool = False) -> Any:
@@ -47,7 +49,7 @@ class Options:
     )
     performance_charge: bool | None = _option("", "NYISO: apply the optional performance charge.")
     undergeneration: bool | None = _option("", "NYISO: charge for it while not regulating.")
-    zone: str | None = _option("NAME", "NYISO, ISO-NE: whose energy prices apply.")
+    zone: str | None = _option("NAME", "NYISO, ISO-NE: whose energy and reserve prices apply.")
     bids: Bids | None = _table(read_bids, "The unit's energy bid curve.")
     capacity_to_service_ratio: Decimal | None = _option("R", "isone-hourly. [default: 0.1]")
     capacity_offer: Decimal | None = _option("PRICE", "ISO-NE: the offer, for the make-whole.")
@@ -57,6 +59,29 @@ class Options:
         "I", "NYISO: last week's mean index, for the charge while not regulating. [default: 1]"
     )
     excess_only: bool | None = _option("", "NYISO: charge only what exceeds that tolerance.")
+    log: Log | None = _table(read_log, "NYISO: tests, trips and requests by phone.", scoring=True)
+    emergency_rate: Decimal | None = _option("MW_PER_MIN", "nyiso-reserves: to check the awards.")
+    pickup_ratio: bool | None = _option("", "nyiso-reserves: apply the older pickup penalties.")
+    lagging_mvar: Decimal | None = _option("MVAR", "nyiso-voltage: as tested.", scoring=True)
+    leading_mvar: Decimal | None = _option(
+        "MVAR", "nyiso-voltage: as tested, unsigned.", scoring=True
+    )
+    least_band_mvar: Decimal | None = _option(
+        "MVAR", "nyiso-voltage: the tolerance of a request at or near 0.", scoring=True
+    )
+    voltage_rate: Decimal | None = _option("PRICE", "nyiso-voltage: $ for a MVAr a year.")
+    paid_mvar: Decimal | None = _option("MVAR", "nyiso-voltage: what that rate is paid on.")
+    contract_mvar: Decimal | None = _option(
+        "MVAR", "nyiso-voltage: a non-utility unit's cap on it."
+    )
+    capacity_contract: bool | None = _option(
+        "", "nyiso-voltage: the unit sells installed capacity."
+    )
+    black_start_cost: Decimal | None = _option("DOLLARS", "nyiso-black-start: a year's.")
+    scheduling_rate: Decimal | None = _option("PRICE", "nyiso-scheduling: $/MWh.")
+    customer: str | None = _option(
+        "KIND", f"nyiso-imbalance, nyiso-scheduling: {', '.join(_CUSTOMERS)}. [default: generator]"
+    )
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -68,6 +93,8 @@ class Options:
             raise InputError("--response-rate is in MW a minute, and must be at least 0.001.")
         if self.payment_scaling_factor is not None and self.payment_scaling_factor >= 1:
             raise InputError("--payment-scaling-factor must be at least 0 and less than 1.")
+        if self.customer not in (None, *_CUSTOMERS):
+            raise InputError(f"--customer must be one of: {', '.join(_CUSTOMERS)}.")
         if self.fleet_index is not None and self.fleet_index > 1:
             raise InputError("--fleet-index must be from 0 to 1. Write 90 % as 0.9.")
         if self.low_mw is not None and self.high_mw is not None and self.low_mw >= self.high_mw:
@@ -111,7 +138,8 @@ def flag(name: str) -> str:
 
 def _check_range(name: str, value: object) -> None:
     least = -LARGEST if name in _MAY_BE_NEGATIVE else 0
+    most = 100 * LARGEST if name == "black_start_cost" else LARGEST
     if isinstance(value, int | float | Decimal) and not (
-        math.isfinite(value) and least <= value <= LARGEST
+        math.isfinite(value) and least <= value <= most
     ):
-        raise InputError(f"{flag(name)} is {value}; give a number from {least:,} to {LARGEST:,}.")
+        raise InputError(f"{flag(name)} is {value}; give a number from {least:,} to {most:,}.")

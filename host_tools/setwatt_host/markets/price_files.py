@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -76,7 +76,11 @@ _SERVICES = {
 }
 # These are amounts, not rates: a row on the hour must not count in each of its five minutes.
 _DOLLARS = (Quote.OPPORTUNITY_COST, Quote.UP_RESERVE_CHARGE)
-_RANGES = {Quote.SCORE: (0, 1), Quote.REGA_MILEAGE: (0, LARGEST), Quote.MILEAGE_RATIO: (0, LARGEST)}
+_RANGES: dict[str, tuple[int, int]] = {
+    Quote.SCORE: (0, 1),
+    Quote.REGA_MILEAGE: (0, LARGEST),
+    Quote.MILEAGE_RATIO: (0, LARGEST),
+}
 _COLUMNS = [
     *TIME_COLUMNS,
     *(Column(name, kind[0], required=False) for name, kind in (_REGULAR | _NYISO).items()),
@@ -205,7 +209,12 @@ def _chosen_rows(table: Table, zone: str | None) -> Table | None:
         table = table.where(table.matches("service", "REG", "regulation"))
         if not len(table):
             raise InputError(f"{table.place} has no row whose service is REG. Export those rows.")
-    if "zone" not in table or not ("LBMP" in table or "LmpTotal" in table):
+    return zone_rows(table, zone) if "LBMP" in table or "LmpTotal" in table else table
+
+
+def zone_rows(table: Table, zone: str | None) -> Table | None:
+    """None for a table of several places, of which the user has chosen none."""
+    if "zone" not in table:
         return table
     zones = sorted(set(table.text("zone")))
     if zone is None and len(zones) > 1:
@@ -227,13 +236,18 @@ def _series(whole: Table, zone: str | None) -> _Found:
         yield from _regular_series(table)
     elif "ancillary_service" in table and "value" in table:
         yield from _service_series(table)
-    if nyiso := [name for name in _NYISO if name in table]:
-        hours = _whole_hours(table)
-        times = hours or read_times(table, EASTERN, marks="end")
-        spans = _regular_spans(table, times) if hours else _dispatch_spans(times)
-        for name in nyiso:
-            quote = _NYISO[name][1] if hours else _NYISO[name][2]
-            yield quote, _steps(table, name, quote, times, spans)
+    if nyiso := {name: kind[1:] for name, kind in _NYISO.items() if name in table}:
+        yield from nyiso_series(table, nyiso)
+
+
+def nyiso_series(table: Table, quotes: Mapping[str, tuple[str, str]]) -> _Found:
+    """`quotes` has what each column holds in a day-ahead file, and what in a real-time one."""
+    hours = _whole_hours(table)
+    times = hours or read_times(table, EASTERN, marks="end")
+    spans = _regular_spans(table, times) if hours else _dispatch_spans(times)
+    for name, (hourly, dispatched) in quotes.items():
+        quote = hourly if hours else dispatched
+        yield quote, _steps(table, name, quote, times, spans)
 
 
 def _service_series(table: Table) -> _Found:
@@ -320,7 +334,7 @@ def _dispatch_spans(times: Times) -> _Spans:
     return spans
 
 
-def _steps(table: Table, name: str, quote: Quote, times: Times, spans: _Spans) -> list[Step]:
+def _steps(table: Table, name: str, quote: str, times: Times, spans: _Spans) -> list[Step]:
     least, most = _RANGES.get(quote, (-LARGEST, LARGEST))
     values = table.decimals(name)
     for row, value in enumerate(values):

@@ -1,9 +1,15 @@
 """Columns of the markets' own small tables, in which no cell may be missing."""
 
+from collections.abc import Iterable
 from decimal import Decimal
+from typing import TypeVar
+
+import numpy as np
 
 from setwatt_host.markets.money import LARGEST
 from setwatt_host.readers import Table
+
+Choice = TypeVar("Choice", bound=str)
 
 
 def has_times(table: Table) -> bool:
@@ -51,3 +57,13 @@ def required_flags(table: Table, name: str) -> list[bool]:
         if flag not in (0, 1):
             raise table.error(row, name, "will not do. Write yes or no")
     return [flag == 1 for flag in flags]
+
+
+def required_choices(table: Table, name: str, choices: Iterable[Choice]) -> list[Choice]:
+    """Whatever the case, spaces and punctuation."""
+    listed = list(choices)
+    matches = np.array([table.matches(name, choice) for choice in listed])
+    if (unknown := ~matches.any(axis=0)).any():
+        problem = f"is no {name}. Write one of: {', '.join(listed)}"
+        raise table.error(int(unknown.argmax()), name, problem)
+    return [listed[index] for index in matches.argmax(axis=0).tolist()]

@@ -41,6 +41,13 @@ class Remark(StrEnum):
     WRONG_BASEPOINT = "wrong basepoint"
     OUT_OF_BAND = "out of band"
     IDLE = "idle at zero"
+    CALLED = "called"
+    OVER_LIMIT = "over limit"
+    NO_VERDICT = "no verdict"
+    FAILED = "failed"
+    DISQUALIFIED = "disqualified"
+    AVR_OFF = "AVR off"
+    NO_MONTH = "no earlier month"
 
 
 # These put the trace itself in doubt, so they head a result.
@@ -114,6 +121,18 @@ MEANINGS = {
     Remark.OFF_CONTROL: "the unit was assigned but off control, and that time scores 0",
     Remark.K_ASSUMED: "storage is paid at K = 1, and the K that was measured is lower",
     Remark.NO_BASEPOINT: "without a basepoint, its ramps count as movement, and are paid as such",
+    Remark.CALLED: "a pickup was called",
+    Remark.OVER_LIMIT: "the awards are more than the unit may be scheduled for",
+    Remark.NO_VERDICT: (
+        "a pickup or a request for MVAr could not be judged; its penalty is not in the total"
+    ),
+    Remark.FAILED: "the unit failed to give voltage support",
+    Remark.DISQUALIFIED: "the unit is not paid, after a failure",
+    Remark.AVR_OFF: "the voltage regulator was out of automatic, which has no price",
+    Remark.NO_MONTH: (
+        "the penalty is what earlier months paid, and is not in the total. Give each as a "
+        "voltage_payment in --log, or add --capacity-contract"
+    ),
 }
 
 

@@ -11,8 +11,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from setwatt_host.errors import InputError
-from setwatt_host.markets import Settlement
-from setwatt_host.markets.clock import day_of, market_text, market_time
+from setwatt_host.markets import RULE_SETS, Settlement
+from setwatt_host.markets.clock import day_of, market_text, market_time, month_of
 from setwatt_host.markets.grid import FIVE_MINUTES_S, HOUR_S
 from setwatt_host.readers import (
     TIME_COLUMNS,
@@ -146,6 +146,9 @@ def _spans(table: Table, settlement: Settlement, stamps: Marks | None) -> list[t
             f"{table.options.flag('stamps')} {stamps} was not used, since the heading "
             f"{quoted(table.heading(times.column))} says otherwise."
         )
+    if _is_monthly(times, settlement):
+        table.note("each row was taken to be for a whole month.")
+        return [month_of(t, settlement.zone) for t in time_s]
     if _is_daily(times, settlement.zone):
         return [day_of(t, settlement.zone) for t in time_s]
     length_s = next((s for s in _LENGTHS_S if not (times.time_s % s).any()), None)
@@ -165,6 +168,15 @@ def _spans(table: Table, settlement: Settlement, stamps: Marks | None) -> list[t
             usual = stamp_s, (stamp_s // length_s + 1) * length_s
         spans.append(dispatch.get(stamp_s, usual))
     return _clipped(spans, ends)
+
+
+def _is_monthly(times: Times, settlement: Settlement) -> bool:
+    names = settlement.rules.split(",")
+    return (
+        all(name in RULE_SETS and RULE_SETS[name].is_monthly for name in names)
+        and all(month_of(t, settlement.zone)[0] == t for t in times.time_s.tolist())
+        and not times.hourly
+    )
 
 
 def _is_daily(times: Times, zone: ZoneInfo) -> bool:

@@ -4,6 +4,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from setwatt_host.markets import SettledInterval
+from setwatt_host.markets.awards import RESERVES
 
 
 class Figure(NamedTuple):
@@ -53,6 +54,13 @@ FIGURES = {
     "capacity_price": Figure("price", ("RegCapacityClearingPrice",), ("capacity_credit",)),
     "service_price": Figure("price", ("RegServiceClearingPrice",), ("service_credit",)),
 }
+FIGURES |= {
+    f"{product}_{market}_{name}": Figure(cause, (), (f"{product}_{item}_payment",))
+    for product in RESERVES
+    for market, item in (("day_ahead", "day_ahead"), ("real_time", "balancing"))
+    for name, cause in (("mw", "MW"), ("price", "price"))
+}
+FIGURES["scheduling_price"] = Figure("price", ("scheduling rate",), ("scheduling_charge",))
 # These add up over intervals. The others are averaged.
 SUMMED = ("mileage", "minutes")
 

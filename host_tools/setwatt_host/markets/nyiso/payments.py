@@ -97,7 +97,9 @@ class _Payments(Ledger):
             self._extras.append(UndergenerationCharge(self).enter)
             self.lead_in_s = DAY_S  # nothing is left of its floor after 96 time constants
         has_energy_prices = prices[Quote.REAL_TIME_ENERGY] or prices[Quote.DAY_AHEAD_ENERGY]
-        if has_energy_prices or options.zone or options.bids:
+        # Beside reserves, the zone may be given for their prices alone.
+        zone = options.zone if prices.series.keys() <= {*Quote} else None
+        if has_energy_prices or zone or options.bids:
             self._extras.append(Energy(self).enter)
 
     def edges(self, start_s: int, end_s: int) -> Edges:
