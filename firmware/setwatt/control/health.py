@@ -116,8 +116,9 @@ class Health:
             self._report(fault)
 
     def try_again(self) -> None:
-        self.given_up, self._side, self._flow_percent_millis = False, 0, 0
-        self._thaw()
+        if self.fault:
+            self.given_up, self._side, self._flow_percent_millis = False, 0, 0
+            self._thaw()
 
     def believes(self, name: str, value: int) -> bool:
         """Whether a fresh reading may go to the ISO as good."""

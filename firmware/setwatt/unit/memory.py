@@ -30,6 +30,8 @@ _REST_MS = 2000
 _BURST = 4
 # A basepoint that keeps changing within this is not stored: the next one will come as soon.
 _CALM_MS = 60_000
+# An assumed basepoint that setpoints are moving matters only to the record, and can wait so long.
+_GUESS_MS = 30_000
 _CLOCK_SLACK_MS = 2000
 
 
@@ -46,6 +48,7 @@ class Memory:
         self._rested_ms = now_ms - _BURST * _REST_MS
         self._look_ms = self._changed_ms = self._renew_ms = now_ms
         self._changes = 0
+        self._guess_kw: "int | None" = None
         # What the AGC state's file says, or None if that is not known.
         self._state = self._read_state()
         if self._state is not None and self._state != AGC_ACTIVE:
@@ -96,6 +99,11 @@ class Memory:
         if levels != self._levels:
             self._levels, self._changed_ms = levels, now_ms
             self._changes = min(self._changes + 1, _BURST + 1)
+        controller = self._unit.controller
+        is_fitted = controller.basepoint_assumed and controller.assigned_kw
+        if is_fitted and controller.basepoint_kw != self._guess_kw:
+            self._guess_kw = controller.basepoint_kw
+            self._renew_ms = min(self._renew_ms, now_ms + _GUESS_MS)
         if self._summary(now_ms) == self._stored and now_ms < self._renew_ms:
             return
         if self._writing.locked() or now_ms < self._rested_ms:

@@ -300,3 +300,13 @@ async def test_a_hold_goes_on_at_its_setpoint_whatever_the_output_reads(folder):
     await site.restart()
     await site.run(60)
     assert set(site.held) == {152_000} and site.unit.value("local_hold")
+
+
+@in_folder
+async def test_a_guess_that_the_setpoints_have_moved_outlasts_a_power_cut(folder):
+    site = Site(folder)
+    await site.run(10, setpoint=100_000)
+    await site.run(40, setpoint=115_000)
+    await site.restart()
+    await site.run(4, setpoint=106_000)
+    assert site.unit.value("basepoint") == 105_000

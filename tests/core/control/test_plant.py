@@ -183,3 +183,11 @@ def test_a_controller_is_not_trusted_until_its_heartbeat_has_been_seen_to_change
         assert bench.scan(controller_heartbeat=beat) == 100_000
         bench.scan(controller_heartbeat=None)
         bench.scan(controller_heartbeat=beat + 1)
+
+
+def test_an_order_of_active_does_not_hide_a_frozen_meter_on_control():
+    bench = Bench(obedient=False, signal_timeout_ms=10_000)
+    for _ in range(4):
+        bench.send(agc_state=1)
+        bench.run(20, setpoint=103_000)
+    assert "meter_frozen" in bench.alarms
