@@ -1,5 +1,6 @@
 """Work shared out over every core, with its results in order."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -65,7 +66,9 @@ class Workers:
         if self._pool is None and self._processes:
             # Not forked: a child must not share the database's connection.
             context = multiprocessing.get_context("spawn")
-            self._pool = ProcessPoolExecutor(self._count, context, _follow_parent)
+            self._pool = ProcessPoolExecutor(
+                self._count, context, _follow_parent, gc.get_threshold()
+            )
         self._pool = self._pool or ThreadPoolExecutor(self._count)
         return self._pool
 
@@ -76,7 +79,7 @@ def cores() -> int:
     return min(os.cpu_count() or 1, 61)  # the most that Windows can wait for
 
 
-def _follow_parent() -> None:
+def _follow_parent(*gc_thresholds: int) -> None:
     """Ctrl-C is the parent's to handle, and a parent that is killed leaves no worker behind."""
 
     def watch() -> None:
@@ -84,5 +87,6 @@ def _follow_parent() -> None:
             parent.join()
             os._exit(1)
 
+    gc.set_threshold(*gc_thresholds)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

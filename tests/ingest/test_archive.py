@@ -1,6 +1,7 @@
 """An archive takes old batches out of a store, and changes nothing that is read from it."""
 
 import itertools
+import random
 import shutil
 import signal
 import subprocess
@@ -8,11 +9,14 @@ import sys
 
 import duckdb
 import pytest
+from click.testing import CliRunner
 
+from setwatt_host.cli import main
 from setwatt_host.store.events import stored_alarms
 from setwatt_host.verify import archiving
 from support.batches import START_S, Chain, flipped, signer_from
 from support.commands import setwatt, setwatt_json
+from support.portable import cases
 from support.stores import Store, places
 
 BEFORE = "2026-01-01T01:20Z"
@@ -194,6 +198,41 @@ def test_verify_names_a_file_that_is_damaged_swapped_or_absent(filled, folder):
         assert ("archive", 0, 69) in problems()
     first.unlink()
     assert problems() == [("archive", 0, 69)]
+
+
+def test_an_entry_for_a_file_that_does_not_exist_hides_no_row_from_verify(filled, chain, folder):
+    archive(filled, folder)
+    filled.tamper(
+        "UPDATE batches SET message = ? WHERE sequence = 85", flipped(chain.messages[85], -1)
+    )
+    filled.tamper("INSERT INTO archives VALUES ('site-1', ?, 82, 91, 'nowhere')", chain.id.hex())
+    assert ("bad_signature", 85, 85) in places(filled.verify().problems)
+
+
+def test_property_no_edit_of_the_archives_tables_ends_in_a_traceback(
+    filled, chain, folder, tmp_path
+):
+    archive(filled, folder)
+    setwatt(
+        "quarantine", filled.db, "--chain", chain.id.hex(), "--first-batch", 90, "--reason", "-"
+    )
+    sound = shutil.copy(filled.db, tmp_path / "sound")
+    edits = [
+        f"UPDATE OR REPLACE {table} SET {column} = {value} WHERE rowid = 1"
+        for table in ("archives", "anchors", "quarantine")
+        for _, column, *_ in filled.query(f"PRAGMA table_info({table})")
+        for value in ("''", "x'ff'", "2.5", "-1", "9223372036854775807")
+    ]
+    for edit in random.Random(1).sample(edits, min(cases(3), len(edits))):
+        shutil.copy(sound, filled.db)
+        filled.tamper(edit)
+        for name, *options in (
+            ("verify", "--keys", filled.keys),
+            ("fleet",),
+            ("export", "--out", tmp_path / "out.parquet"),
+        ):
+            result = CliRunner().invoke(main, [name, *map(str, (filled.db, *options))])
+            assert isinstance(result.exception, SystemExit | None), edit
 
 
 def test_history_that_a_revocation_keeps_may_be_in_the_archive(filled, folder):

@@ -1,5 +1,6 @@
 """The `setwatt` command. Each subcommand is the `command` of the module that bears its name."""
 
+import gc
 import importlib
 import os
 import sys
@@ -91,8 +92,14 @@ class _Setwatt(click.Group):
     epilog="Example: setwatt demo",
 )
 @click.version_option(VERSION, prog_name="setwatt")
-def main() -> None:
+@click.pass_context
+def main(context: click.Context) -> None:
     """An edge gateway for generating units, and the tools around it.
 
     Exit status: 0 done, 1 a check failed, 2 bad input.
     """
+    # Batches decode into many small objects, and sweeping those often costs a tenth of the time.
+    if context.invoked_subcommand != "run":  # a gateway wants short pauses and little memory
+        usual = gc.get_threshold()
+        context.call_on_close(lambda: gc.set_threshold(*usual))
+        gc.set_threshold(50_000)

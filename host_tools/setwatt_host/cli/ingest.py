@@ -56,8 +56,6 @@ def command(broker: Broker, keys: Path, db: str, share: str, metrics: str | None
         # A group's many small objects would have the collector sweep every module again and again.
         gc.freeze()
         stack.callback(gc.unfreeze)
-        stack.callback(gc.set_threshold, *gc.get_threshold())
-        gc.set_threshold(50_000)
         ingest.run()
     counts = ingest.counts
     _log(

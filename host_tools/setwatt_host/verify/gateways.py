@@ -163,7 +163,7 @@ class GatewayCheck:
                 place = file.folder or "another folder"
                 detail = f"not read: archived in {place}, which is not at hand; give --archive"
                 self._notes.add("archived", detail, file.chain, file.span)
-            for span in spans.without(file.span, self._known[file.chain]):
+            for span in spans.without(file.span, self._evidence.good(file.chain)):
                 for rows in pages_of(self._stored.anchors(file.chain, span)):
                     page = check_page(self._trust, rows, self._stored.quarantine.of(file.chain))
                     self._take_failures(page)

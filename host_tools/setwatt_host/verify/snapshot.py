@@ -38,9 +38,9 @@ class Snapshot:
 
     def pieces(self, chain: str) -> list[range]:
         """The numbers that can be read, in order, and apart where one file may fail alone."""
-        files = [file.span for file in self.files if file.chain == chain]
-        found = {*files, *spans.minus(self._live[chain], files)} - set(self.elsewhere(chain))
-        return sorted(found, key=lambda span: span.start)
+        absent = set(self.absent_files)
+        files = [file.span for file in self.files if file.chain == chain and file not in absent]
+        return sorted(files + spans.minus(self._live[chain], files), key=lambda span: span.start)
 
     def held(self, chain: str) -> list[range]:
         return spans.merged(
@@ -48,8 +48,9 @@ class Snapshot:
         )
 
     def elsewhere(self, chain: str) -> list[range]:
-        """The numbers in archive files that are not at hand."""
-        return [file.span for file in self.absent_files if file.chain == chain]
+        """The numbers in archive files that are not at hand, and that have no row either."""
+        absent = [file.span for file in self.absent_files if file.chain == chain]
+        return spans.minus(absent, self._live.get(chain, []))
 
     def anchors(self, chain: str, span: range) -> Iterator[rows.Stored]:
         while span and (
