@@ -1,4 +1,4 @@
-"""The ISO's desk for one unit: a signal every step, and standing orders sent once."""
+"""The ISO's desk for one unit: a steady stream of signals, and standing orders sent once."""
 
 import math
 
@@ -55,7 +55,8 @@ class Desk:
         signal_mw = self._amplitude_mw * math.sin(angle)
         if self.unit.form == "setpoint":
             signal_mw += self._centre_mw
-        return self.pending | {self.unit.form: round(signal_mw, 3)} if self.is_sending else {}
+        is_due = self.is_sending and (self.pending or self._time_s % self.unit.signal_period_s == 0)
+        return self.pending | {self.unit.form: round(signal_mw, 3)} if is_due else {}
 
     def note_accepted(self):
         if self.pending:

@@ -21,12 +21,13 @@ from referee.case import (
     STEP_S,
     TRIP_AFTER_S,
 )
-from referee.wish import Band, note_wishes
+from referee.wish import Band, Wishes
 
 # How long a gateway may take to act: on what a point says, and on what it must infer.
 PROMPT_S = 12
 INFERRED_S = FOLLOW_TIMEOUT_S + 2 * PROMPT_S
 FROZEN_S = 90
+STALLED_S = 20
 RECOVERY_S = 48
 _AFTER_RESTART_S = 32
 _CHECKS = []
@@ -42,9 +43,15 @@ class Finding(NamedTuple):
         return f"rule {self.rule} ({self.check}) at {self.time_s} s: {self.what}"
 
 
-def judge(unit, moments):
-    """The first finding of each check under each rule, in order of time."""
-    note_wishes(unit, moments)
+def judge(unit, moments, wishes=None):
+    """The first finding of each check under each rule, in order of time.
+
+    A long game is judged in parts, all with the same `wishes`.
+    """
+    wishes = wishes or Wishes(unit)
+    for moment in moments:
+        moment.wish = wishes.after(moment)
+        moment.goal = _goal(unit, moment)
     restarts_s = [moment.time_s for moment in moments if moment.has_restarted]
     findings = {}
     for rule, check in _CHECKS:
@@ -107,7 +114,7 @@ def _harmless(unit, moments):
         places += [moment.driven_mw, moment.output_mw, _limits(unit).nearest(moment.output_mw)]
         if moment.condition == "runback":
             places.append(min(moment.condition_mw, moment.driven_mw))
-        if moment.faults.get("actual") == "frozen":
+        if moment.faults.get("actual") == "frozen" or moment.is_stalled:
             places.append(moment.meter_mw)
     return Band.around(*places)
 
@@ -124,6 +131,8 @@ def _goal(unit, moment):
         goal = Band.around(goal, 0)
     if moment.condition == "runback":
         goal = Band.around(goal, moment.driven_mw, min(goal.low, moment.condition_mw))
+    if moment.inhibit:
+        goal = Band.around(goal, moment.register_mw)
     if unit.kind == "pumped" and unit.is_dispatchable:
         return goal.within(Band(0.4 * unit.high_mw, unit.high_mw))
     return goal.within(_limits(unit))
@@ -132,9 +141,11 @@ def _goal(unit, moment):
 def _following(unit, moments):
     """Each moment on control, with where the register of even a slow follower would be."""
     band, reach_mw = None, unit.ramp_mw_per_s * STEP_S / 3
-    for moment, past in _with_past(moments, 2 * STEP_S):
-        goals = [_goal(unit, each) for each in past]
-        if not (moment.is_on_control and moment.is_vouched and all(goals)) or moment.condition:
+    for (moment, past), after in zip(_with_past(moments, 2 * STEP_S), moments[1:], strict=False):
+        goals = [each.goal for each in past]
+        # A record speaks for the middle of its step, and the register is seen at the end.
+        is_on_control = moment.is_on_control and (moment.read or after.is_on_control)
+        if not (is_on_control and moment.is_vouched and all(goals)) or moment.condition:
             band = None
             continue
         band = band or Band.around(moment.register_mw, _harmless(unit, past))
@@ -163,11 +174,12 @@ def comes_back(unit, moments):
     """A gateway that did nothing would break no other rule."""
     calm_s = 0
     for moment, past in _with_past(moments, PROMPT_S):
-        is_calm = not moment.troubles and not _is_near_a_charge_limit(unit, moment)
+        is_long_down = not moment.is_up and moment.wish.silent_s > TRIP_AFTER_S
+        is_calm = not (moment.troubles or is_long_down or _is_near_a_charge_limit(unit, moment))
         calm_s = calm_s + STEP_S * moment.is_up if is_calm else 0
         is_settled = all(each.is_up and not each.has_restarted for each in past)
         if calm_s > RECOVERY_S and is_settled and unit.span_mw != (0, 0):
-            if not moment.orders:
+            if not any(each.orders for each in past):
                 yield moment, "all is well, but the ISO's orders are refused"
             elif moment.tellings() and not (moment.is_on_control and moment.is_vouched):
                 yield moment, "all is well, but the unit is off control or has no heartbeat"
@@ -175,13 +187,20 @@ def comes_back(unit, moments):
 
 @rule(2)
 def moves_for_a_cause(unit, moments):
+    held_mw = None
     for moment, past in _with_past(moments, 2 * STEP_S):
+        if not moment.is_held or held_mw is None:
+            held_mw = moment.register_mw if moment.is_held else None
         if not moment.is_vouched or len(past) < 2:
             continue
         allowed = _harmless(unit, past)
         if moment.was_watching:
             allowed = Band.around(allowed, past[-2].register_mw)
-        goals = [goal for each in past if (goal := _goal(unit, each))]
+        goals = [each.goal for each in past if each.goal]
+        if unit.is_storage and moment.is_held:
+            goals.append(held_mw)  # it may have come to rest while the gateway was down
+        if unit.safe_mw is not None and not all(each.is_on_control for each in past):
+            goals.append(unit.safe_mw)
         if goals:
             reach = allowed.widened(unit.ramp_mw_per_s * 3 * STEP_S)
             wanted = Band.around(*goals).widened(unit.trim_limit_mw)
@@ -202,6 +221,7 @@ def leaves_it_be(unit, moments):
         is_adrift = any(each.condition or each.faults or not each.was_watching for each in past)
         if moment.wish.goal or place is None or is_adrift:
             place = Band.around(_harmless(unit, past), *(each.register_mw for each in past))
+            place = place if unit.safe_mw is None else Band.around(place, unit.safe_mw)
         elif moment.is_vouched and place.distance(moment.register_mw) > _far(unit):
             yield moment, f"nobody asked, but it went from {place} to {moment.register_mw:.3f} MW"
 
@@ -209,14 +229,16 @@ def leaves_it_be(unit, moments):
 @rule(2)
 def leaves_no_jump(unit, moments):
     """A unit that goes its own way will take up the register when it comes back."""
-    points = {"local": {"remote"}, "stopped": {"online"}, "runback": {"high_limit"}}
+    points = {"local": {"remote"}, "stopped": {"online"}, "runback": {"high_limit", "runback"}}
 
     def is_waiting(moment):
         is_astray = _harmless(unit, [moment]).distance(moment.register_mw) > _far(unit)
-        return moment.is_vouched and moment.condition and is_astray
+        is_safe = unit.safe_mw is not None and abs(moment.register_mw - unit.safe_mw) < _slack(unit)
+        return moment.is_vouched and moment.condition and is_astray and not is_safe
 
     def is_signalled(moment):
-        return is_waiting(moment) and points[moment.condition] & set(unit.status_points)
+        is_shown = is_waiting(moment) and points[moment.condition] & set(unit.status_points)
+        return is_shown and not moment.is_stalled
 
     for is_so, seconds in ((is_signalled, PROMPT_S), (is_waiting, INFERRED_S)):
         for moment in _lasting(moments, is_so, seconds):
@@ -244,6 +266,20 @@ def storage_rests(unit, moments):
     if unit.is_storage:
         for moment in _lasting(moments, is_let_go, _rest_s(unit)):
             yield moment, f"it was let go at {moment.register_mw:.3f} MW, with a heartbeat"
+
+
+@rule(2)
+def reaches_the_safe_state(unit, moments):
+    def is_unsafe(moment):
+        is_there = unit.safe_mw is not None and abs(moment.register_mw - unit.safe_mw) < _slack(
+            unit
+        )
+        is_off = moment.wish.agc_state in (iso.OFF, iso.TEST)
+        return is_off and moment.is_vouched and not (is_there or moment.condition or moment.inhibit)
+
+    if unit.safe_state != "default":
+        for moment in _lasting(moments, is_unsafe, _rest_s(unit)):
+            yield moment, f"it is left at {moment.register_mw:.3f} MW, and not in its safe state"
 
 
 @rule(2)
@@ -288,6 +324,18 @@ def respects_a_dead_meter(unit, moments):
 
 
 @rule(3)
+def respects_an_inhibit(unit, moments):
+    """Only bringing a store to rest, or following a unit that moves by itself, comes first."""
+    for moment, past in _with_past(moments, PROMPT_S):
+        inhibits = {each.inhibit for each in past}
+        if moment.inhibit and len(inhibits) == 1 and moment.is_vouched and len(past) > 1:
+            allowed = Band.around(past[-2].register_mw, _harmless(unit, past))
+            beyond_mw = moment.register_mw - allowed.nearest(moment.register_mw)
+            if beyond_mw * (1 if moment.inhibit == "raise_inhibit" else -1) > _slack(unit) / 2:
+                yield moment, f"the register moved {beyond_mw:+.3f} MW against {moment.inhibit}"
+
+
+@rule(3)
 def respects_a_unit_at_rest(unit, moments):
     if unit.span_mw == (0, 0):
         for moment in moments:
@@ -311,9 +359,10 @@ def admits_being_off_control(unit, moments):
         return is_blind or is_unasked or is_silent or not moment.is_vouched
 
     def is_plainly_out(moment):
-        point = {"local": "remote", "stopped": "online"}.get(moment.condition)
+        point = {"local": "remote", "stopped": "online", "runback": "runback"}.get(moment.condition)
         has_tripped = moment.condition == "stopped" and unit.kind == "generator"
-        return point in unit.status_points or (has_tripped and not moment.faults)
+        is_shown = point in unit.status_points or (has_tripped and not moment.faults)
+        return is_shown and not moment.is_stalled
 
     def is_astray(moment):
         is_far = abs(moment.register_mw - moment.output_mw) > _far(unit)
@@ -329,11 +378,20 @@ def admits_being_off_control(unit, moments):
 
 
 @rule(4)
+def admits_a_stalled_controller(unit, moments):
+    for moment in _lasting(moments, lambda moment: moment.is_stalled, STALLED_S):
+        for how, told in moment.tellings():
+            if good := [n for n in ("actual", "frequency", "online", "on_control") if told.get(n)]:
+                yield moment, f"{good} are {how} as good from a controller that has stalled"
+
+
+@rule(4)
 def admits_a_stopped_unit(unit, moments):
     def is_offered(moment):
         is_plain = "online" in unit.status_points or unit.kind == "generator"
         read = moment.read or {}
         is_known = is_plain and moment.condition == "stopped" and not moment.faults
+        is_known = is_known and not moment.is_stalled
         return is_known and (read.get("online") or read.get("capability"))
 
     for moment in _lasting(moments, is_offered, PROMPT_S):
@@ -350,7 +408,7 @@ def tells_true_readings(unit, moments):
         "state_of_charge": (lambda moment: moment.charge, 0.2),
     }
     for moment, past in _with_past(moments, 2 * STEP_S):
-        for how, told in moment.tellings():
+        for how, told in () if any(each.is_stalled for each in past) else moment.tellings():
             for name, (truth, slack) in truths.items():
                 if (value := told.get(name)) is None:
                     continue
@@ -400,11 +458,8 @@ def tells_who_has_the_unit(unit, moments):
 @rule(4)
 def keeps_the_record(unit, moments):
     """The owner is paid by it. A power cut may take the record that was being written."""
-    times = {}
-    for moment in moments:
-        times[moment.utc_s] = moment.utc_s not in times
     for _, past in _with_past(moments, 2 * STEP_S):
-        if sum(m.is_up and not m.has_restarted and times[m.utc_s] for m in past) < 3:
+        if sum(m.is_up and not m.has_restarted and m.has_own_time for m in past) < 3:
             continue
         moment = past[1]
         is_readable = all(each.is_reachable and not each.troubles for each in past)

@@ -3,6 +3,7 @@
 import random
 import socket
 import time
+from collections import Counter
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -19,12 +20,24 @@ from support.processes import Processes, free_port
 from support.sites import GATEWAY_ID, dnp3_table, write_site
 
 START_S = 1_767_225_600
-_POINTS = """
-[dnp3.points.analog_input]
-basepoint = { index = 28 }
-assignment = { index = 29 }
-state_of_charge = { index = 30 }
-"""
+_DNP3_POINTS = {
+    "analog_input": "actual setpoint basepoint assignment frequency state_of_charge capability "
+    "agc_state unit_mode",
+    "binary_input": "online on_control local_hold",
+    "analog_output": "setpoint basepoint assignment regulation agc_state",
+    "binary_output": "regulate",
+}
+
+
+def _point_list():
+    """Only what the ISO uses, and no events, which it would never collect."""
+    yield "default_points = false"
+    for table, names in _DNP3_POINTS.items():
+        yield f"[dnp3.points.{table}]"
+        no_events = ", event_class = 0" if table.endswith("input") else ""
+        yield from (
+            f"{name} = {{ index = {n}{no_events} }}" for n, name in enumerate(names.split())
+        )
 
 
 def todays_gateway(site_path, runtime, **additions):
@@ -46,7 +59,7 @@ class Bay:
 class Match(ExitStack):
     """`gateway` gives the command and environment that start one: today's, or another's."""
 
-    def __init__(self, folder, units, seed, runtime, gateway=todays_gateway, start_s=START_S):
+    def __init__(self, folder, seed, runtime, gateway=todays_gateway, start_s=START_S):
         super().__init__()
         self.folder = Path(folder)
         self.rng = random.Random(seed)
@@ -56,28 +69,31 @@ class Match(ExitStack):
         self.is_dnp3_up = True
         # The names of the mishaps under way, restarts apart.
         self.troubles = set()
-        self._units, self._gateway, self._start_s = units, gateway, start_s
-        self._commands = {}
+        self.processes = self.enter_context(Processes(self.folder, show_logs=False))
+        self.conductor = self.enter_context(Conductor(start_s))
+        self.bus = wires.ModbusBus()
+        self._modbus_port, self._dnp3_port = self.bus.listen(), free_port()
+        self.enter_context(self.bus)
+        self.bays = []
+        self._gateway = gateway
+        self._times_s = Counter()
         self._has_restarted = False
         self._socket = socket.socket()
-
-    def open(self, gateway_keys="", tables=""):
-        self.processes = self.enter_context(Processes(self.folder, show_logs=False))
-        self.bus = wires.ModbusBus()
-        modbus_port = self.bus.listen()
-        self.enter_context(self.bus)
-        self.conductor = self.enter_context(Conductor(self._start_s))
         self.callback(lambda: self._socket.close())
-        self._dnp3_port = free_port()
-        units = [unit.site_table(modbus_port, n) for n, unit in enumerate(self._units, 1)]
-        tables = "\n".join([dnp3_table(self._dnp3_port), _POINTS, tables, *units])
+
+    def install(self, units, gateway_keys="", tables=""):
+        """Write the site file, while no gateway runs. A unit that stays must keep its place."""
+        sections = [unit.site_table(self._modbus_port, n) for n, unit in enumerate(units, 1)]
+        tables = "\n".join([dnp3_table(self._dnp3_port), *_point_list(), tables, *sections])
         self.site_path = write_site(self.folder, tables, f"scan_ms = 1000\n{gateway_keys}")
         wires.set_cheap_password(self.folder / "keys" / f"{GATEWAY_ID}.password")
-        site = load_site(self.site_path)
+        site, kept = load_site(self.site_path), {bay.unit: bay for bay in self.bays}
         self._points = site.compile()["dnp3"]["masters"][0]["points"]
+        self._commands = {}
         self.bays = [
-            Bay(unit, keys.modbus.device, RegisterMap(keys, self.bus.memory), self.rng)
-            for unit, keys in zip(self._units, site.units, strict=True)
+            kept.get(unit)
+            or Bay(unit, keys.modbus.device, RegisterMap(keys, self.bus.memory), self.rng)
+            for unit, keys in zip(units, site.units, strict=True)
         ]
 
     def start_gateway(self):
@@ -94,7 +110,12 @@ class Match(ExitStack):
         self.wait_until_idle()
 
     def stop_gateway(self, is_killed=False):
-        self.process.kill() if is_killed else self.process.terminate()
+        if is_killed:
+            self.process.kill()
+        elif self.runtime == "micropython":  # which a signal would end at once
+            self.type_at_console("reboot")
+        else:
+            self.process.terminate()
         self.process.wait(60)
         assert "Traceback" not in self.process.output(), self.process.output()
         self.process = self.master = None
@@ -121,6 +142,7 @@ class Match(ExitStack):
             bay.plant.step()
         orders = [self._send(bay) for bay in self.bays]
         utc_s = self.conductor.utc_ms // 1000
+        self._times_s[utc_s] += 1
         (self.conductor.advance if self.process else self.conductor.pass_time)(1000 * STEP_S)
         read = self.master.read_all() if self.master and is_read else {}
         for index, bay in enumerate(self.bays):
@@ -128,14 +150,18 @@ class Match(ExitStack):
         self.elapsed_s += STEP_S
         self._has_restarted = False
 
+    def is_new_time(self):
+        """Whether the clock had never shown the time of the last step before."""
+        return self._times_s[self.bays[0].moments[-1].utc_s] == 1
+
     def note_signed(self, traces):
         """Give each moment the reading from its middle. A time that came twice is left out."""
         for bay in self.bays:
-            signed, moments = wires.signed_values(traces[bay.unit.id]), {}
+            signed = wires.signed_values(traces[bay.unit.id])
             for moment in bay.moments:
-                moments[moment.utc_s] = None if moment.utc_s in moments else moment
-            for moment in filter(None, moments.values()):
-                moment.signed = signed.get(moment.utc_s + STEP_S // 2)
+                moment.has_own_time = self._times_s[moment.utc_s] == 1
+                if moment.has_own_time:
+                    moment.signed = signed.get(moment.utc_s + STEP_S // 2)
 
     def _dial(self):
         """The last connection is dropped only now, as by a master that lost power."""
@@ -165,7 +191,7 @@ class Match(ExitStack):
             is_held=bay.is_held,
             orders=orders,
             read=read and iso.in_megawatts(read),
-            is_reachable=bay.device not in self.bus.unreachable,
+            is_reachable=bay.device in self.bus.memory.devices - self.bus.unreachable,
             was_watching=plant.is_watching,
             is_vouched=plant.hear_heartbeat(),
             register_mw=plant.registers.value("setpoint"),
@@ -173,6 +199,8 @@ class Match(ExitStack):
             faults=dict(plant.faults),
             condition=plant.condition,
             condition_mw=plant.condition_mw,
+            inhibit=plant.inhibit,
+            is_stalled=plant.is_stalled,
             driven_mw=plant.driven_mw,
             response_mw=plant.response_mw,
             frequency_hz=plant.frequency_hz,

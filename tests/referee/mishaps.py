@@ -64,6 +64,20 @@ def bad_reading(match, bay):
     yield from _fault(bay, match.rng.choice(points), match.rng.choice(("no value", "implausible")))
 
 
+def inhibit(match, bay):
+    points = [name for name in bay.unit.status_points if name.endswith("inhibit")]
+    bay.plant.inhibit = match.rng.choice(points or [None])
+    yield
+    bay.plant.inhibit = None
+
+
+def stalled_controller(match, bay):
+    """Without a heartbeat of its own, that would be a frozen meter and lying status points."""
+    bay.plant.is_stalled = "controller_heartbeat" in bay.unit.status_points
+    yield
+    bay.plant.is_stalled = False
+
+
 def lost_modbus(match, bay):
     match.bus.unreachable.add(bay.device)
     yield
@@ -125,13 +139,15 @@ GROUPS = (
     RESTARTS,
     (local, runback, stop),
     (frequency_event,),
-    (frozen_meter, bad_reading),
+    (frozen_meter, bad_reading, stalled_controller),
+    (inhibit,),
     (lost_modbus,),
     (lost_signal, lost_dnp3),
     (hold, agc_off, agc_suspended, no_regulation),
     (dispatch,),
 )
-TROUBLES = tuple(kind for group in GROUPS[1:-1] for kind in group)
+LATER_TROUBLES = (inhibit, stalled_controller)
+TROUBLES = tuple(kind for group in GROUPS[1:-1] for kind in group if kind not in LATER_TROUBLES)
 
 
 class Mishap(NamedTuple):
@@ -157,11 +173,23 @@ def draw_script(rng):
     return sorted(script, key=lambda mishap: mishap.at_s)
 
 
+def draw_later_troubles(rng):
+    return [
+        Mishap(kind, rng.randrange(20, 340), rng.choice((8, 30, 100)))
+        for kind in LATER_TROUBLES
+        if rng.random() < 0.6
+    ]
+
+
 class Director:
     """Begins and ends mishaps: each on time, or as soon after as it can happen."""
 
-    def __init__(self, match, script):
+    def __init__(self, match, script, unseen=(), power_cuts=(power_cut,)):
+        """The kinds in `unseen` happen beyond the gateway's wires, and so excuse nothing."""
         self._match = match
+        self._power_cuts = power_cuts
+        self._restarts = (restart, *power_cuts)
+        self._no_excuse = {*self._restarts, dispatch, *unseen}
         self._waiting = sorted(script, key=lambda mishap: -mishap.at_s)
         self._due = []
         self._under_way = {}
@@ -175,7 +203,7 @@ class Director:
         while self._waiting and self._waiting[-1].at_s <= now_s:
             self._due.append(self._waiting.pop())
         for mishap in list(self._due):
-            if _group(mishap) not in self._under_way and self._can_happen(mishap.kind):
+            if self._group(mishap) not in self._under_way and self._can_happen(mishap.kind):
                 self._due.remove(mishap)
                 self._begin(mishap)
         for group, (end_s, mishap, steps) in list(self._under_way.items()):
@@ -185,7 +213,7 @@ class Director:
 
     def _can_happen(self, kind):
         match = self._match
-        if kind is power_cut:
+        if kind in self._power_cuts:
             return all(bay.desk.standing_age_s >= ORDER_IS_SAFE_S - STEP_S for bay in match.bays)
         return kind is not hold or match.process
 
@@ -193,21 +221,26 @@ class Director:
         match = self._match
         steps = mishap.kind(match, match.bays[mishap.unit_index])
         next(steps, None)
-        self._under_way[_group(mishap)] = (match.elapsed_s + mishap.for_s, mishap, steps)
+        self._under_way[self._group(mishap)] = (match.elapsed_s + mishap.for_s, mishap, steps)
         self._note_troubles()
 
     def _end(self, mishap, steps):
         next(steps, None)
         self._note_troubles()
-        if mishap.kind in TROUBLES:
+        if mishap.kind not in self._no_excuse or (
+            mishap.kind in self._restarts and mishap.for_s > 32
+        ):
             for bay in self._match.bays:
                 bay.desk.rearm()
 
     def _note_troubles(self):
         kinds = [mishap.kind for _, mishap, _ in self._under_way.values()]
-        self._match.troubles = {kind.__name__ for kind in kinds if kind in TROUBLES}
+        self._match.troubles = {kind.__name__ for kind in kinds if kind not in self._no_excuse}
 
-
-def _group(mishap):
-    group = next((group for group in GROUPS if mishap.kind in group), mishap.kind)
-    return group, 0 if group is RESTARTS else mishap.unit_index
+    def _group(self, mishap):
+        if mishap.kind in self._restarts:
+            return RESTARTS
+        for group in GROUPS:
+            if mishap.kind in group:
+                return group, 0 if lost_dnp3 in group else mishap.unit_index
+        return mishap.kind

@@ -27,14 +27,18 @@ class Moment:
     # The plant.
     condition: str | None
     condition_mw: float
+    inhibit: str | None
+    is_stalled: bool
     driven_mw: float
     response_mw: float
     frequency_hz: float
     charge: float
 
     signed: dict | None = None
+    has_own_time: bool = True  # a wrong clock did not pass this time of day twice
     # What the judge makes of the orders so far.
     wish: object = None
+    goal: object = None
 
     @property
     def output_mw(self):
@@ -47,3 +51,25 @@ class Moment:
 
     def tellings(self):
         return [(how, told) for how, told in (("read", self.read), ("signed", self.signed)) if told]
+
+    def __str__(self):
+        names = ("on_control", "agc_state", "unit_mode", "setpoint", "basepoint", "actual")
+        told = self.read or self.signed or {}
+        return " ".join(
+            [
+                f"{self.time_s:6}{'*' if self.has_restarted else ' '}",
+                f"register {self.register_mw:.3f} {'vouched' if self.is_vouched else '-------'}",
+                f"output {self.output_mw:.3f} charge {self.charge:.1f} {self.orders}",
+                *(
+                    f"{n}={'bad' if told[n] is None else f'{told[n]:g}'}"
+                    for n in names
+                    if n in told
+                ),
+                *(self.troubles if self.is_up else ["DOWN"]),
+            ]
+        )
+
+
+def wires_about(moments, time_s):
+    """What led up to a finding. A star marks a restart."""
+    return "\n".join(str(moment) for moment in moments if -48 <= moment.time_s - time_s <= 8)

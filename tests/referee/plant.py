@@ -6,7 +6,7 @@ it is. Without a heartbeat a generator stays where it is, and a battery comes to
 
 import math
 
-from referee.case import STEP_S
+from referee.case import REVERT_S, STEP_S
 
 WATCHDOG_S = 12
 _LAG_SHARE = -math.expm1(-STEP_S / 4)
@@ -28,9 +28,13 @@ class Plant:
         self.condition_mw = 0
         # By point: "frozen", "no value" or "implausible".
         self.faults = {}
+        self.inhibit = None  # or the name of the point that is set
+        self.is_stalled = False
         self.is_watching = True
-        self._beats = 0
-        self._unvouched_s = 0
+        self._steps = 0
+        self._beat = "setpoint" if unit.is_sunspec else "heartbeat"
+        self._beats = registers.writes(self._beat)
+        self._silent_s = 0
         self._rng = rng
         registers.show("setpoint", self.driven_mw)
         self._show()
@@ -41,16 +45,19 @@ class Plant:
 
     def hear_heartbeat(self):
         """Whether the gateway has vouched for the register since the last call."""
-        beats, self._beats = self._beats, self.registers.writes("heartbeat")
-        is_vouched = beats != self._beats
-        self._unvouched_s = 0 if is_vouched else self._unvouched_s + STEP_S
-        self.is_watching = self._unvouched_s < WATCHDOG_S
-        return is_vouched
+        is_sunspec = self.unit.is_sunspec
+        beats = self.registers.writes(self._beat)
+        self._silent_s = 0 if beats != self._beats else self._silent_s + STEP_S
+        self._beats = beats
+        is_enabled = self.registers.value("agc_active") != 0
+        self.is_watching = is_enabled and self._silent_s < (REVERT_S if is_sunspec else WATCHDOG_S)
+        # An unchanged setpoint is written again only every five seconds.
+        return is_enabled and self._silent_s <= STEP_S * is_sunspec
 
     def step(self):
         unit = self.unit
         goal_mw = 0 if unit.is_storage else self.driven_mw
-        if self.is_watching:
+        if self.is_watching and not self.is_stalled:
             goal_mw = min(max(self.registers.value("setpoint"), unit.low_mw), unit.high_mw)
         if self.condition == "runback":
             goal_mw = min(goal_mw, self.condition_mw)
@@ -62,7 +69,9 @@ class Plant:
         self.response_mw = unit.droop_mw_per_hz * (self.frequency_hz - 60) if has_droop else 0
         self.charge -= 100 * self.output_mw / unit.high_mw * STEP_S / _FULL_CHARGE_S
         self.charge = min(max(self.charge, 0), 100)
-        self._show()
+        self._steps += 1
+        if not self.is_stalled:
+            self._show()
 
     def _show(self):
         unit, noise = self.unit, self._rng.uniform
@@ -75,6 +84,10 @@ class Plant:
             "online": self.condition != "stopped",
             "remote": self.condition != "local",
             "high_limit": self.condition_mw if self.condition == "runback" else unit.high_mw,
+            "runback": self.condition == "runback",
+            "raise_inhibit": self.inhibit == "raise_inhibit",
+            "lower_inhibit": self.inhibit == "lower_inhibit",
+            "controller_heartbeat": self._steps % 1000,
         }
         for name, value in values.items():
             fault, point = self.faults.get(name), self.registers.points.get(name)

@@ -4,23 +4,26 @@ import random
 import tempfile
 
 from referee import wires
-from referee.case import draw_unit
+from referee.case import add_later_features, draw_unit
 from referee.match import Match, todays_gateway
-from referee.mishaps import LENGTH_S, Director, draw_script
+from referee.mishaps import LENGTH_S, Director, draw_later_troubles, draw_script
 
 
-def draw_case(seed):
+def draw_case(seed, for_release_1=False):
     rng = random.Random(seed)
-    return draw_unit(rng), draw_script(rng)
+    unit, script = draw_unit(rng), draw_script(rng)
+    if for_release_1:
+        return unit, script
+    return add_later_features(unit, rng), script + draw_later_troubles(rng)
 
 
 def play(unit, script, seed=0, runtime="cpython", gateway=todays_gateway, length_s=LENGTH_S):
     """The moments of the unit, and what each run of the gateway logged."""
     with (
         tempfile.TemporaryDirectory(prefix="referee-") as folder,
-        Match(folder, [unit], seed, runtime, gateway) as match,
+        Match(folder, seed, runtime, gateway) as match,
     ):
-        match.open("batch_seconds = 300")  # signatures are slow on MicroPython
+        match.install([unit], "batch_seconds = 300")  # signing is slow on MicroPython
         match.start_gateway()
         director = Director(match, script)
         while match.elapsed_s < length_s or not director.is_done:

@@ -17,6 +17,6 @@ from support import release1
     ],
 )
 def test_the_referee_finds_the_faults_of_release_1(seed, rule, check):
-    unit, script = draw_case(seed)
+    unit, script = draw_case(seed, for_release_1=True)
     moments, _ = play(unit, script, seed, gateway=release1.firmware_command)
     assert (rule, check) in {(finding.rule, finding.check) for finding in judge(unit, moments)}

@@ -37,16 +37,19 @@ def set_cheap_password(path):
 
 
 def type_at_console(state_folder, command):
+    last = (b"go ahead:", b"yes") if command == "reboot" else (b"# ", b"exit")
     with socket.socket(socket.AF_UNIX) as console:
         console.settimeout(60)
         console.connect(str(state_folder / "console.sock"))
         script = [(b"> ", b"login"), (b"Password:", _PASSWORD), (b"# ", command.encode())]
-        for prompt, line in [*script, (b"# ", b"exit")]:
+        for prompt, line in [*script, last]:
             heard = b""
             while prompt not in heard:
                 heard += (data := console.recv(4096))
                 assert data, f"the console hung up after {heard}"
             console.sendall(line + b"\r")
+        while console.recv(4096):
+            pass
 
 
 def signed_traces(state_folder):
@@ -63,15 +66,16 @@ def signed_traces(state_folder):
 
 
 def signed_values(trace):
-    """By time, the values of each reading of `trace` that has a record, as the ISO names them."""
+    """By time, each record's second reading, as the ISO names them."""
     columns = {
         "actual": trace.actual_mw,
         "setpoint": trace.setpoint_mw,
         "basepoint": trace.basepoint_mw,
         "assignment": trace.assigned_mw,
+        "frequency": trace.further["frequency_hz"],
         "on_control": trace.on_control,
     }
-    has_record = ~np.isnan(trace.assigned_mw)
+    has_record = ~np.isnan(trace.assigned_mw) & (trace.time_s % 4 == 2)
     rows = zip(*(column[has_record].tolist() for column in columns.values()), strict=True)
     return {
         time_s: {name: v if v == v else None for name, v in zip(columns, row, strict=True)}

@@ -109,22 +109,28 @@ class _AssumedBasepoint:
         return band
 
 
-def note_wishes(unit, moments):
-    basepoint = (_AssumedBasepoint if unit.basepoint_from == "nobody" else _GivenBasepoint)(unit)
-    start = Band.around(unit.place_mw(unit.start_share))
-    wish = Wish(iso.ACTIVE, True, 0, unit.assignment_mw, start, start, None)
-    signal_mw, offset = None, Band(0, 0)
-    for moment in moments:
-        orders = moment.orders
-        signal_mw = orders.get(unit.form, signal_mw)
+class Wishes:
+    def __init__(self, unit):
+        self._form = unit.form
+        is_assumed = unit.basepoint_from == "nobody"
+        self._basepoint = (_AssumedBasepoint if is_assumed else _GivenBasepoint)(unit)
+        start = Band.around(unit.place_mw(unit.start_share))
+        self._wish = Wish(iso.ACTIVE, True, 0, unit.assignment_mw, start, start, None)
+        self._signal_mw = None
+        self._offset = Band(0, 0)
+
+    def after(self, moment):
+        """Call it for every moment, in order."""
+        orders, wish = moment.orders, self._wish
+        signal_mw = self._signal_mw = orders.get(self._form, self._signal_mw)
         wish = wish._replace(
             agc_state=orders.get("agc_state", wish.agc_state),
             is_regulating=bool(orders.get("regulate", wish.is_regulating)),
             silent_s=0 if orders else wish.silent_s + STEP_S,
             assignment_mw=orders.get("assignment", wish.assignment_mw),
         )
-        base = setpoint = basepoint.step(moment, wish)
-        if signal_mw is not None and unit.form == "setpoint":
+        base = setpoint = self._basepoint.step(moment, wish)
+        if signal_mw is not None and self._form == "setpoint":
             setpoint = Band.around(signal_mw)
         elif signal_mw is not None and wish.is_regulating:
             setpoint = base.shifted(signal_mw)
@@ -132,9 +138,10 @@ def note_wishes(unit, moments):
             goal = None
         elif wish.is_live:
             goal = setpoint if wish.is_regulating else base
-            offset = Band(goal.low - base.high, goal.high - base.low)
+            self._offset = Band(goal.low - base.high, goal.high - base.low)
         else:
             # The last offset from the basepoint is kept for a while, and then given up.
-            goal = Band.around(base, Band(base.low + offset.low, base.high + offset.high))
+            goal = Band.around(base, base.low + self._offset.low, base.high + self._offset.high)
             goal = Band.around(goal, setpoint) if wish.agc_state == iso.ACTIVE else goal
-        moment.wish = wish = wish._replace(basepoint=base, setpoint=setpoint, goal=goal)
+        self._wish = wish._replace(basepoint=base, setpoint=setpoint, goal=goal)
+        return self._wish

@@ -42,7 +42,7 @@ def test_the_reference_site_passes_with_a_plot_for_each_check(tmp_path):
     assert "Every check passed" in page and page.count('role="img"') == len(CHECKS)
 
 
-@pytest.mark.parametrize("example", ["steam-unit", "hydro-plant"])
+@pytest.mark.parametrize("example", ["steam-unit", "sunspec-battery", "hydro-plant"])
 def test_the_examples_pass(example):
     output = setwatt("rehearse", PROJECT / "examples" / example).stdout
     assert "FAIL" not in output and all(f"pass  {check}" in output for check in CHECKS)

@@ -5,8 +5,7 @@ import shutil
 import tempfile
 import time
 
-from soak.audit import audit
-from soak.run import soak, soak_rig
+from soak.run import Site, soak
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--days", type=float, default=7)
@@ -18,9 +17,8 @@ began = time.monotonic()
 length_s = round(options.days * 86_400)
 folder = tempfile.mkdtemp(prefix="setwatt-soak-")
 print(f"Soaking in {folder}, which is kept if anything fails.", flush=True)
-with soak_rig(folder, length_s) as rig:
-    run = soak(rig, length_s, options.faults, options.seed)
-    result = audit(run)
+with Site(folder, length_s, options.seed) as run:
+    result = soak(run, length_s, options.faults)
 
 print(f"{run.elapsed_s / 86_400:.2f} days in {time.monotonic() - began:.0f} s")
 print(f"{run.faults.total()} faults:", ", ".join(f"{n} {k}" for k, n in sorted(run.faults.items())))

@@ -1,156 +1,155 @@
-"""Drives a site through days of plant time and seeded faults, and keeps its own account of it."""
+"""Drives a generator and a battery through days of plant time and seeded faults."""
 
 import math
-import random
 import time
-from collections import Counter, deque
+from collections import Counter
 
 import numpy as np
 
+from referee import mishaps
+from referee.case import STEP_S, Unit
+from referee.match import Match
+from referee.mishaps import Director, Mishap
+from setwatt_host.errors import InputError
+from setwatt_host.fleet.overview import fleet_health
+from setwatt_host.keys.gateway_keys import generate_keys
 from setwatt_host.store.traces import stored_trace
 from soak import faults
-from support.processes import wait_until
-from support.rig import Rig, resident_mib
+from soak.audit import Audit
+from support.mosquitto import Mosquitto
+from support.processes import SETWATT, wait_until
+from support.relay import Relay
+from support.rig import resident_mib
+from support.sites import GATEWAY_ID
 
-STEP_S = 2
-SETPOINT_PERIOD_S = 6
-LONGEST_FAULT_S = 300
-# A reading may be this old and still count as fresh, even if UTC has stepped since.
-FRESH_S = 4
-KEYS = {
-    "gateway": "scan_ms = 1000",
-    "mqtt": "keepalive_seconds = 2",
-    "modbus": "poll_ms = 2000\nheartbeat_seconds = 10\nrefresh_seconds = 30\ntimeout_ms = 100",
-    "unit": "ramp_mw_per_min = 600\nbasepoint_mw = 100\nauto_resume = true",
+# A week takes as long as its requests do, so these keys make few.
+_PACE = {
+    "signal_period_s": 8,
+    "modbus_keys": "timeout_ms = 250\nrefresh_seconds = 30\nwrite_deadband_mw = 0.15",
 }
+GENERATOR = Unit(trim_gain=1, governor="plant", status_points=("remote", "raise_inhibit"), **_PACE)
+BATTERY = Unit(
+    "battery",
+    20,
+    form="regulation",
+    ramp_share_per_min=6,
+    meter_type="int16",
+    status_points=("online", "controller_heartbeat"),
+    id="b1",
+    rules="nyiso-capacity",
+    **_PACE,
+)
+NEIGHBOUR = Unit(high_mw=600, form="regulation", id="g2", **_PACE)
+FAULTS = (
+    faults.kill_gateway,
+    *faults.UPSTREAM,
+    mishaps.lost_dnp3,
+    faults.silent_unit,
+    faults.clock_step,
+)
+# Memory can be seen to stay flat only in processes that live on.
+SPARING_PROCESSES = tuple(f for f in FAULTS if f not in (faults.kill_gateway, faults.kill_ingest))
+PLANT_TROUBLES = (*mishaps.TROUBLES, *mishaps.LATER_TROUBLES)
+# The signed record speaks for the steps in between.
+_READ_EVERY_S = 40
+_BATCH_S = 120
 
 
-class Run:
-    def __init__(self, rig, seed):
-        self.rig = rig
-        self.rng = random.Random(seed)
+class Site(Match):
+    """The referee's match, with a broker and ingest."""
+
+    def __init__(self, folder, length_s, seed):
+        start_s = (int(time.time()) - length_s) // 3600 * 3600 - 4 * 86_400
+        super().__init__(folder, seed, "micropython", start_s=start_s)
+        self.db, self.keys = self.folder / "telemetry.db", self.folder / "keys"
         self.faults = Counter()
-        self.gateway_is_up = False
-        self.signal_is_up = True
-        self.elapsed_s = 0
-        # By UTC second: the setpoint and the fresh outputs in kW, each time that a gateway saw it.
-        self.witnessed = {}
-        # The times of the records that a gateway completed, and of those it was killed writing.
-        self.owed = set()
+        # The times of the records that a gateway was killed writing.
         self.forgiven = set()
         self.memory_mib = []
-        self._setpoint_kw = None
-        self._outputs_kw = deque(maxlen=1 + FRESH_S // STEP_S)
-        self._newest_record_s = None
-        self._active = {}
 
-    def start_gateway(self, runtime):
-        self.rig.start_gateway(runtime)
-        self.gateway_is_up = True
-        self._setpoint_kw = None
-        self._outputs_kw.clear()
-        self._witness()
+    def open(self):
+        self.broker = Mosquitto(self.processes, self.folder).start()
+        self.mqtt_relay = self.enter_context(Relay(self.broker.port))
+        generate_keys(self.keys, GATEWAY_ID)
+        self.start_ingest().wait_for("ingesting")
 
-    def gateway_died(self):
-        self.gateway_is_up = False
-        self._newest_record_s = None
-        self.forgiven.add(self._utc_s() - STEP_S)
+    def commission(self, units, runtime):
+        if self.process:
+            self.stop_gateway()
+        mqtt = f'[mqtt]\nurl = "mqtt://127.0.0.1:{self.mqtt_relay.port}"\nkeepalive_seconds = 2'
+        self.install(units, f"batch_seconds = {_BATCH_S}", mqtt)
+        self.runtime = runtime
+        self.start_gateway()
 
-    def play(self, length_s, kinds, count):
-        """Each kind comes about equally often. Faults of different kinds may overlap."""
-        end_s = self.elapsed_s + length_s
-        plan = [kinds[index % len(kinds)] for index in range(count)]
-        self.rng.shuffle(plan)
-        starts = sorted(self.rng.randrange(self.elapsed_s, end_s) for _ in plan)
-        while self.elapsed_s < end_s or plan or self._active:
-            if plan and starts[0] <= self.elapsed_s and plan[0] not in self._active:
-                starts.pop(0)
-                self._begin(plan.pop(0))
-            for kind, (mend_at_s, fault) in list(self._active.items()):
-                if self.elapsed_s >= mend_at_s:
-                    del self._active[kind]
-                    next(fault, None)
-            self.step()
-
-    def _begin(self, kind):
-        self.faults[kind.__name__] += 1
-        fault = kind(self)
-        next(fault)
-        self._active[kind] = (self.elapsed_s + self.rng.randrange(4, LONGEST_FAULT_S), fault)
+    def start_ingest(self):
+        url = f"mqtt://127.0.0.1:{self.broker.port}"
+        options = ["--broker", url, "--keys", self.keys, "--db", self.db]
+        self.ingest = self.processes.start("ingest", [*SETWATT, "ingest", *options])
+        return self.ingest
 
     def step(self):
-        self.elapsed_s += STEP_S
-        if not self.gateway_is_up:
-            self.rig.conductor.pass_time(1000 * STEP_S)
-            return
-        bank = self.rig.banks[0]
-        if self.signal_is_up and self.elapsed_s % SETPOINT_PERIOD_S == 0:
-            wave = math.sin(self.elapsed_s / 90) + math.sin(self.elapsed_s / 417)
-            self._setpoint_kw = round(100_000 + 5000 * wave)
-            self.rig.master.order({"setpoint": self._setpoint_kw})
-        if bank.setpoint_mw is not None:
-            assert 40 <= bank.setpoint_mw <= 160, "the command left the limits"
-            bank.actual_mw = round(bank.actual_mw + (bank.setpoint_mw - bank.actual_mw) / 4, 3)
-        self.rig.conductor.advance(1000 * STEP_S)
-        self._witness()
+        super().step(is_read=self.elapsed_s % _READ_EVERY_S == 0)
 
-    def step_to_record_end(self, after_the_disk=False):
-        """Take at least one step, and stop just as a record has been completed."""
-        if self._utc_s() % 4:
+    def play(self, length_s, kinds):
+        """These faults, with a dispatch every five minutes and a plant's trouble every ten."""
+        rng, start_s, script = self.rng, self.elapsed_s, []
+        indices = range(len(self.bays))
+        self.faults.update(kind.__name__ for kind in kinds)
+        troubles = [rng.choice(PLANT_TROUBLES) for _ in range(length_s // 600)]
+        for kind in (*kinds, *troubles):
+            # Each try of a silent unit costs a time-out in real time.
+            for_s = rng.randrange(4, 40 if kind is faults.silent_unit else 300)
+            script.append(
+                Mishap(kind, start_s + rng.randrange(length_s), for_s, rng.choice(indices))
+            )
+        for at_s in range(start_s + 8, start_s + length_s - 300, 600):
+            script += [Mishap(mishaps.dispatch, at_s, 300, index) for index in indices]
+        director = Director(self, script, unseen=faults.UPSTREAM, power_cuts=[faults.kill_gateway])
+        while self.elapsed_s < start_s + length_s or not director.is_done:
+            director.direct()
             self.step()
-        if after_the_disk and self._newest_record_s:
-            wait_until(lambda: self.rig.has_spooled(self._newest_record_s), "the disk", 120)
-        self.step()
 
     def drain(self):
         """Run on to the end of a batch, then wait, with the clock still, until ingest has all."""
-        self.step()
-        while self._utc_s() % 60 or self._utc_s() - 4 not in self.owed:
+        for _ in range(20):
             self.step()
-        rig, last_s = self.rig, self._utc_s() - 4
+        while self.conductor.utc_ms % (1000 * _BATCH_S) or not self.is_new_time():
+            self.step()
+        last_s = self.conductor.utc_ms // 1000 - STEP_S
 
         def is_empty():
-            if not rig.stored_batches():
+            try:
+                source = stored_trace(str(self.db), unit=self.bays[-1].unit.id)
+            except InputError:  # nothing of this unit has come yet
                 return False
-            last = stored_trace(str(rig.db)).window(last_s, last_s + 2)
+            last = source.window(last_s, last_s + 2)
             # In this order: after a stall the newest batch comes first, and opens a gap as it does.
-            return not np.isnan(last.assigned_mw).any() and not rig.is_missing_batches()
+            is_stored = not np.isnan(last.assigned_mw).any()
+            return is_stored and not any(h.missing_batches for h in fleet_health(str(self.db)))
 
         wait_until(is_empty, "the spool to drain", timeout_s=170)
 
-    def note_memory(self):
-        self.memory_mib.append((resident_mib(self.rig.gateway), resident_mib(self.rig.ingest)))
 
-    def _utc_s(self):
-        return self.rig.conductor.utc_ms // 1000
+def soak(site, length_s, fault_count):
+    """Five sevenths of the time with every fault, then the rest with gateway and ingest spared.
 
-    def _witness(self):
-        time_s = self._utc_s()
-        self._outputs_kw.append(round(1000 * self.rig.banks[0].actual_mw))
-        seen = (self._setpoint_kw, tuple(self._outputs_kw))
-        self.witnessed.setdefault(time_s, []).append(seen)
-        if time_s % 4 and time_s - STEP_S not in self.owed:
-            self._newest_record_s = time_s - STEP_S
-            self.owed.add(self._newest_record_s)
-
-
-def soak_rig(folder, length_s):
-    start_s = (int(time.time()) - length_s) // 3600 * 3600 - 4 * 86_400
-    return Rig(folder, stepped_from_s=start_s, relays=True, **KEYS)
-
-
-def soak(rig, length_s, fault_count, seed):
-    """Five sevenths of the time with every fault, then the rest with gateway and ingest spared."""
-    run = Run(rig, seed)
-    rig.start_ingest()
-    run.start_gateway("micropython")
-    run.play(length_s * 5 // 7, faults.ALL, fault_count - fault_count // 4)
+    The site has the generator, then the battery, and in that rest the battery and a neighbour.
+    Each kind of fault comes about equally often, and different kinds may overlap.
+    """
+    site.open()
+    audit = Audit(site)
+    early = [FAULTS[n % len(FAULTS)] for n in range(fault_count - fault_count // 4)]
+    site.rng.shuffle(early)
+    for part in range(5):
+        if part in (0, 3):
+            site.commission([BATTERY if part else GENERATOR], "micropython")
+        site.play(length_s // 7, early[part::5])
+        audit.judge_so_far()
     # MicroPython's heap has a fixed size, so the resident memory that counts is CPython's.
-    next(faults.kill_gateway(run))
-    run.step()
-    run.start_gateway("cpython")
-    run.drain()  # or an ingest that is still starting would seem to grow
+    site.commission([BATTERY, NEIGHBOUR], "cpython")
+    late = [SPARING_PROCESSES[n % 5] for n in range(math.ceil(fault_count / 8))]
     for _ in range(2):
-        run.play(length_s // 7, faults.SPARING_PROCESSES, math.ceil(fault_count / 8))
-        run.note_memory()
-    return run
+        site.play(length_s // 7, late)
+        audit.judge_so_far()
+        site.memory_mib.append((resident_mib(site.process), resident_mib(site.ingest)))
+    return audit.finish()

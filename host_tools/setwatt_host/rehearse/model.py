@@ -14,7 +14,7 @@ _STEADY = {"frequency": 60, "remote": 1, "voltage": 138, "avr": 1}
 
 def is_watched(keys: UnitSection) -> bool:
     """Whether the controller has any way to tell that the gateway has gone."""
-    return "heartbeat" in keys.modbus.points.mapped()
+    return "heartbeat" in keys.modbus.points.mapped() or "revert_time" in keys.modbus.presets
 
 
 class ModelUnit:
@@ -46,11 +46,11 @@ class ModelUnit:
         return 3 * self.keys.modbus.heartbeat_seconds + 2
 
     def is_obeying(self) -> bool:
-        registers = self.registers
+        revert = self.keys.modbus.presets.get("revert_time")
         return not (
-            registers.value("agc_active") == 0
+            self.registers.value("agc_active") == 0
             or self._silence_s("heartbeat") > self.watchdog_s
-            or self._silence_s("setpoint") > registers.value("revert_time") > 0
+            or self._silence_s("setpoint") > (revert.value if revert else math.inf)
         )
 
     def step(self) -> None:

@@ -52,7 +52,7 @@ def remarks(site: Site) -> list[str]:
     for unit in site.units:
         if not is_watched(unit):
             found.append(
-                f"{unit.id} has no heartbeat point, so its controller cannot tell when the gateway "
-                "has stopped, and will go on obeying the last setpoint."
+                f"{unit.id} has no heartbeat or revert time, so its controller cannot tell when "
+                "the gateway has stopped, and will go on obeying the last setpoint."
             )
     return found
