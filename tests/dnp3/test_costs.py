@@ -48,5 +48,7 @@ asyncio.run(main())
         "sharing",
         "voltage_order",
         "dialling",
+        "vetting",
+        "link_values",
         "tracing",
     }

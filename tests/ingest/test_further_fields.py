@@ -143,6 +143,7 @@ def cut_off(tmp_path):
         for place, row in enumerate(ROWS):
             rig.taken.append(record_at(START_S + 4 * place))
             rig.telemetry.add_record("g1", rig.taken[-1], [], row)
+            rig.telemetry.kept.put("g1 voltage_setpoint", 138_000 + place, soon=True)
             await rig.telemetry.flush()
 
     asyncio.run(run())
@@ -153,6 +154,7 @@ def test_the_open_batch_keeps_its_further_fields_over_a_power_cut(cut_off):
     async def restart():
         del cut_off.config["units"][0]["recorded"]  # the names are the old run's too
         cut_off.start()
+        assert cut_off.telemetry.kept.take("g1 voltage_setpoint") == 138_002
         await cut_off.telemetry.close()
         return [(await cut_off.telemetry.read_batch(sequence))[1] for sequence in (0, 1)]
 
@@ -168,3 +170,17 @@ def test_a_gateway_that_rolls_back_to_release_1_loses_no_record(cut_off):
     parts = [part for message in messages for part in fields_of(message).get("units", ())]
     assert [record for part in parts for record in unpack(*part[3:6])] == cut_off.taken
     assert read_batch(messages[0]).units[0].records.further[0] == tuple(NAMES)
+
+
+def test_kept_values_do_not_swell_the_head_while_no_records_come(tmp_path):
+    rig = Rig(str(tmp_path))
+
+    async def run():
+        await rig.record(15)
+        for value in range(300):
+            rig.telemetry.kept.put("g1 +", value, soon=True)
+            rig.clock.advance(4000)
+            await rig.telemetry.flush()
+
+    asyncio.run(run())
+    assert (tmp_path / "state/spool/head").stat().st_size < 2000

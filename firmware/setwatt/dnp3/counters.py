@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _SIGNS = {"energy_out": 1, "energy_in": -1}
 _HOUR_S = 3600
+_STALE_S = 3 * record.RECORD_SECONDS
 _COUNT_MASK = 0xFFFFFFFF
 _NO_ACTUAL = record.NO_ACTUAL_0 | record.NO_ACTUAL_1
 
@@ -95,6 +96,13 @@ class Counters:
             if self._freeze_s and counter.until_s % self._freeze_s == 0:
                 self._freeze(counter, 1000 * counter.until_s)
             self._kept.put(counter.key, counter.state())
+
+    def review(self, utc_ms: int) -> None:
+        """A count stands still while no records are made, as under a wrong clock."""
+        for counter in self._by_index.values():
+            if counter.flags and abs(utc_ms // 1000 - counter.until_s) > _STALE_S:
+                counter.flags = 0
+                self._show(counter, 0, utc_ms)
 
     def freeze(self, asking: "Points", header: "Header", clear: bool, utc_ms: int) -> None:
         """Raises RequestError, once those that exist are frozen."""

@@ -79,6 +79,8 @@ class Device:
         """Act on a request, and leave its answer in `selection`. Raises RequestError."""
         if request[1] == codes.READ and self.points.scan():
             self.points.report(utc_ms)
+        if self.counters:
+            self.counters.review(utc_ms)
         self.selection.begin()
         if request[1] == codes.READ:
             self._each(self._parser.headers(request), self._select)

@@ -41,6 +41,7 @@ Scaling = namedtuple("Scaling", ("offset", "integer_scale", "float_scale"))
 _COMPUTED = ("setpoint", "command", "basepoint", "score", "reactive_setpoint", "voltage_setpoint")
 # These orders are a stream. Any other stands, and may be changed, ended or kept by the unit.
 _SIGNALS = ("setpoint", "regulation")
+_OF_THE_LINK = ("master_heartbeat", "standby_in_command")
 
 
 class Point:
@@ -59,42 +60,21 @@ class Point:
         self.flags = self.shown_flags = codes.RESTART
 
 
-class LinkValues:
-    """Stands for the unit at the points that are about the link itself."""
-
-    NAMES = ("master_heartbeat", "standby_in_command")
-    id = ""
-
-    def __init__(self) -> None:
-        self.values = {"standby_in_command": 0}
-        self.value = self.standing = self.values.get
-
-    def doubts(self, name: str) -> bool:
-        return False
-
-    def takes_effect(self, name: str) -> bool:
-        return True
-
-    def refusal(self, source: str, name: str, value: int) -> None:
-        return None
-
-    def order(self, source: str, orders: "dict[str, int]") -> None:
-        self.values.update(orders)
-
-
 class Points:
     def __init__(
         self, rows: "list[Any]", units: "Sequence[Unit]", ordered: "Ordered", events: "EventBuffer"
     ) -> None:
         """`rows` are in order of index."""
         self.ordered = ordered
-        self.link_values: "dict[int, LinkValues]" = {}  # by the unit's position
+        self.link_values: "dict[int, Any]" = {}  # by the unit's position
         self.in_group: "dict[int, list[Point]]" = {group: [] for group in STATIC_GROUPS}
         self.by_index: "dict[int, dict[int, Point]]" = {group: {} for group in STATIC_GROUPS}
         scalings: "dict[Scaling, Scaling]" = {}  # most points share one
         for row in rows:
             unit: "Any" = units[row[2]]
-            if row[3] in LinkValues.NAMES:
+            if row[3] in _OF_THE_LINK:
+                from setwatt.dnp3.link_values import LinkValues
+
                 unit = self.link_values.setdefault(row[2], LinkValues())
             ordered[unit.id] = ordered.get(unit.id, {})
             scaling = Scaling(row[6], tuple(row[7]), tuple(row[8]))

@@ -52,7 +52,7 @@ class Writer:
             await asyncio.sleep(0)
         while self._spool.kept.unwritten:
             key, value = self._spool.kept.unwritten.popitem()
-            self._unwritten.extend(frames.encode(["kept", key, value]))
+            self._add(["kept", key, value])
         await self._write()
         period_is_over = self._open.to_s and self._open.to_s % self._batch_seconds == 0
         age_s = (self._clock.now_ms() - self._opened_ms) // 1000

@@ -181,3 +181,11 @@ def test_a_trace_shows_counts():
     meter.run(0, quality=record.NO_ACTUAL_0)
     (line,) = Decoder().feed(meter.feed(meter.frames(meter.request(1, "140100 0000"))[0]))
     assert line.endswith("g20v1 0=3000000000(discontinuity)")
+
+
+def test_a_count_is_not_shown_or_frozen_as_good_while_no_records_are_made():
+    for function, group in ((codes.READ, codes.COUNTER), (codes.FREEZE, codes.FROZEN_COUNTER)):
+        meter = Meter()
+        meter.tick(20_000)
+        meter.ask(function, "140006")
+        assert meter.count(group) == (0, 0)

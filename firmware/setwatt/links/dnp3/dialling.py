@@ -44,6 +44,8 @@ class Dialler:
             return "baud and parity" if "baud" in reason else "the cable and the port"
         if self._channel.was_heard:
             return "the master and the network"
+        if "DNS" in reason:
+            return "the host in connect, and DNS"
         if is_about_tls(reason):
             return "ca, cert, key, server_name, the clock, and that the master speaks TLS"
         if stream or "closed" in reason or "reset" in reason:
@@ -51,7 +53,7 @@ class Dialler:
             return "address, master, and that the master " + tls
         if "refused" in reason:
             return "that the master listens on the port in connect"
-        return "the host in connect, DNS, the network and its firewalls"
+        return "the host in connect, the network and its firewalls"
 
     async def _open(self) -> streams.Stream:
         settings = self._settings

@@ -8,17 +8,12 @@ there never costs the working master its connection.
 
 import asyncio
 
-from setwatt.dnp3.frames import MAX_FRAME_BYTES, FrameReader, build_frame
-from setwatt.dnp3.link import FUNCTION_MASK, REQUEST_STATUS, Link
+from setwatt.dnp3.link import Link
 from setwatt.errors import StartupError
 from setwatt.links.dnp3.channel import Channel, is_about_tls
 from setwatt.platform import streams
-from setwatt.platform.clock import ms_since, ticks_ms
 
 MAX_WAITING_CALLERS = 3  # each may hold 35 kB of TLS state; one more pushes out the oldest
-_PROOF_TIMEOUT_MS = 30_000
-_MAX_PROOF_BYTES = 2 * MAX_FRAME_BYTES
-_VACANCY_CHECK_MS = 250
 
 
 class Seat:
@@ -111,7 +106,12 @@ class Switchboard:
         try:
             if self._settings["tls"]:
                 await stream.secure(self._settings["tls"])
-            await _await_proof(stream, seats)
+            if len(seats) == 1 and seats[0].is_vacant():
+                seats[0].admit(stream, b"")
+            else:
+                from setwatt.links.dnp3.vetting import await_proof
+
+                await await_proof(stream, seats)
         except OSError as error:
             _refuse(stream, seats, streams.describe(error))
         except BaseException:
@@ -123,27 +123,3 @@ def _refuse(stream: streams.Stream, seats: "list[Seat]", reason: str) -> None:
     for seat in seats:
         seat.note("callers_refused", stream, reason)
     stream.close()
-
-
-async def _await_proof(stream: streams.Stream, seats: "list[Seat]") -> None:
-    """Seat the caller. It need send nothing for a vacant seat that alone can be its own."""
-    reader, received, began = FrameReader(), b"", ticks_ms()
-    while len(seats) > 1 or not seats[0].is_vacant():
-        if ms_since(began) > _PROOF_TIMEOUT_MS or len(received) > _MAX_PROOF_BYTES:
-            masters = " or ".join(str(seat.link.master) for seat in seats)
-            raise OSError(
-                "it sent no frame from master %s to %d" % (masters, seats[0].link.address)
-            )
-        data = await stream.read(MAX_FRAME_BYTES, _VACANCY_CHECK_MS)
-        received += data
-        for frame in reader.feed(data):
-            for seat in seats:
-                if not seat.link.is_ours(frame):
-                    continue
-                if seat.is_vacant() or frame[0] & FUNCTION_MASK != REQUEST_STATUS:
-                    seat.admit(stream, received)
-                    return
-                await stream.write(seat.link.receive(frame)[0])
-                seats, began = [seat], ticks_ms()
-                received = received.replace(build_frame(*frame), b"", 1)
-    seats[0].admit(stream, received)
