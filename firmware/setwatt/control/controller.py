@@ -43,7 +43,7 @@ class Controller:
         self.local = Local(journal)
         self.shaper = Shaper(settings, self.health, self.dispatch.basepoint, journal)
         self.safe_state = SafeState(settings, self.health, self.shaper)
-        self.now_ms = 0
+        self.now_ms = self.elapsed_ms = 0
         # The unit was being driven before a restart, and is taken up at its first good readings.
         self.resumes = False
         self.resume_kw: "int | None" = None
@@ -89,10 +89,15 @@ class Controller:
         self._publish()
 
     def step(self, now_ms: int, measured: "dict[str, int | None]") -> None:
-        elapsed_ms = clamp(now_ms - self.now_ms, 0, LONGEST_STEP_MS) if self._started else 0
+        self.sense(now_ms, measured)
+        self.act()
+
+    def sense(self, now_ms: int, measured: "dict[str, int | None]") -> None:
+        """The first half of a step. A plant senses all its units before any of them acts."""
+        self.elapsed_ms = clamp(now_ms - self.now_ms, 0, LONGEST_STEP_MS) if self._started else 0
         self.now_ms, self._started = now_ms, True
-        health, local, sent_kw = self.health, self.local, self.command_kw
-        health.update(now_ms, elapsed_ms, measured, sent_kw)
+        health, local = self.health, self.local
+        health.update(now_ms, self.elapsed_ms, measured, self.command_kw)
         actual_kw = None if health.fault else health.actual_kw
         # Only the first poll is waited for: a unit with a fault has not kept to its command.
         self.resumes = self.resumes and (not health.fault or health.is_starting())
@@ -102,12 +107,14 @@ class Controller:
         elif not self.resumes:
             local.interrupt("a fault")
             local.rest_kw = None
-        in_charge = local.in_charge
-        self.dispatch.update(now_ms, actual_kw, in_charge)
-
-        self.on_control = False
+        self._hear(actual_kw)
         if self.resumes and actual_kw is not None:
             self._resume(actual_kw)
+
+    def act(self) -> None:
+        elapsed_ms, in_charge, sent_kw = self.elapsed_ms, self.local.in_charge, self.command_kw
+        actual_kw = None if self.health.fault else self.health.actual_kw
+        self.on_control = False
         if actual_kw is None:
             self._stop()
         elif in_charge or not self._has_orders():
@@ -117,11 +124,14 @@ class Controller:
         if self.command_kw is not None:
             self.safe_state.note_command(self.command_kw)
         elif not self.resumes:
-            is_wanted = self.dispatch.agc.sends and self.dispatch.sources.current is not None
-            self.safe_state.update(now_ms, elapsed_ms, is_wanted or in_charge)
+            self.safe_state.update(self.now_ms, elapsed_ms, in_charge or self.is_wanted())
         if self.shaper.regions:
             self.shaper.regions.note_sent(sent_kw, self.command_kw)
         self._publish()
+
+    def is_wanted(self) -> bool:
+        """Whether the ISO would have the unit driven, if it could be."""
+        return self.dispatch.agc.sends and self.dispatch.sources.current is not None
 
     def note_wiring(self, has_heartbeat: bool, meter_step_kw: int) -> None:
         self.safe_state.has_heartbeat = has_heartbeat
@@ -185,6 +195,9 @@ class Controller:
         from setwatt.control.explain import explain
 
         return explain(self)
+
+    def _hear(self, actual_kw: "int | None") -> None:
+        self.dispatch.update(self.now_ms, actual_kw, self.local.in_charge)
 
     def _resting_kw(self) -> "int | None":
         return None if self.command_kw is None else self.shaper.resting_kw()

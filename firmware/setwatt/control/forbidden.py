@@ -55,7 +55,7 @@ class Regions:
             return
         self.crossing_to_kw = None
         edges = self._in_the_way(command_kw, goal_kw)
-        permitted = edges is not None and self._may_cross(now_ms)
+        permitted = edges is not None and self.may_cross(now_ms)
         self._ask(None if permitted else edges)
         if edges and permitted and command_kw == edges[0]:
             self.crossing_to_kw = edges[1]
@@ -91,7 +91,7 @@ class Regions:
                 return top_kw, bottom_kw
         return None
 
-    def _may_cross(self, now_ms: int) -> bool:
+    def may_cross(self, now_ms: int) -> bool:
         if self.is_permitted(now_ms):
             return True
         if self._delay_ms is None:

@@ -8,7 +8,7 @@ from setwatt.unit.recorder import Recorder
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
     from typing import Protocol
 
     from setwatt.journal import Journal
@@ -48,12 +48,14 @@ def _raise(name: str, error: Exception) -> None:
 class Unit:
     # Set by the Modbus link, where the site maps a MVAr or kV setpoint. Control never sees it.
     voltage_order: "VoltageOrder | None" = None
+    # The units of a plant, which is itself a `Unit` to the ISO.
+    members: "Sequence[Unit]" = ()
 
     def __init__(self, settings: "UnitSettings", clock: "Clock", journal: "Journal") -> None:
         self.id = settings["id"]
         self.settings = settings
         self.journal = UnitJournal(journal, self.id)
-        self.controller = Controller(settings["control"], self.journal)
+        self.controller = self._make_controller()
         self.metrics = UnitMetrics(settings["terms"], self.journal)
         self.recorder = Recorder()
         # Called when the register's value has changed, so that the Modbus link writes it at once.
@@ -71,6 +73,9 @@ class Unit:
         self._observed: "dict[str, tuple[int, int]]" = {}
         self._clock = clock
         self._gateway_journal = journal
+
+    def _make_controller(self) -> Controller:
+        return Controller(self.settings["control"], self.journal)
 
     def observe(self, values: "dict[str, int | None]") -> None:
         """Take what a poll read, in kW, mHz and so on. None is a reading that was no number."""
@@ -101,13 +106,16 @@ class Unit:
             return self.value(name)
         return standing.in_force(self.controller, name)
 
-    def step(self) -> None:
-        """Freeze the inputs, decide, and have a new command written."""
-        now_ms = self._clock.now_ms()
+    def freeze_inputs(self, now_ms: int) -> None:
         oldest_ms = now_ms - self.settings["stale_ms"]
         for name in self.measured:
             seen = self._observed.get(name)
             self.measured[name] = seen[0] if seen and seen[1] >= oldest_ms else None
+
+    def step(self) -> None:
+        """Freeze the inputs, decide, and have a new command written."""
+        now_ms = self._clock.now_ms()
+        self.freeze_inputs(now_ms)
         controller = self.controller
         previous_kw = controller.register_kw
         try:
