@@ -21,4 +21,5 @@ RULE_SETS = {
     "nyiso-black-start": ("nyiso.other_services.BlackStart",),
     "nyiso-imbalance": ("nyiso.other_services.Imbalance",),
     "nyiso-scheduling": ("nyiso.other_services.Scheduling",),
+    "ercot": ("ercot.payments.Payments", "ercot.Deployment", _TRACKING),
 }

@@ -84,6 +84,9 @@ class Terms(TypedDict):
     low_kw: int
     high_kw: int
     storage: bool
+    droop_ppm: NotRequired[int]  # these three are ERCOT's
+    governor_deadband_mhz: NotRequired[int]
+    responsive_kw: NotRequired[int]
 
 
 class PointSettings(TypedDict):

@@ -21,6 +21,10 @@ class Terms:
     low_mw: float
     high_mw: float
     storage: bool = False
+    # ERCOT's.
+    droop: float | None = None
+    governor_deadband_hz: float | None = None
+    responsive_mw: float | None = None
 
 
 class TraceSource(Protocol):

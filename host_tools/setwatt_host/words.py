@@ -7,6 +7,7 @@ from typing import SupportsIndex
 # The year 9999 begins. Dates near its end cannot be written in every time zone.
 TIME_LIMIT_S = 253_370_764_800
 _ACRONYMS = {"mw", "rmcp", "rmccp", "rmpcp", "pce", "nce", "aauce", "perfagc", "lbmp", "lmp", "rcp"}
+_ACRONYMS |= {"asp", "atg", "aepfr", "gredp"}
 
 
 def counted(count: SupportsIndex, noun: str) -> str:
@@ -15,6 +16,7 @@ def counted(count: SupportsIndex, noun: str) -> str:
 
 
 def heading(name: str) -> str:
+    name = name.replace("_percent", "_%")
     text = " ".join(word.upper() if word in _ACRONYMS else word for word in name.split("_"))
     return text[0].upper() + text[1:]
 
@@ -22,6 +24,13 @@ def heading(name: str) -> str:
 def share_text(share: float) -> str:
     """Rounded down, so that 100 % means that nothing is missing."""
     return f"{math.floor(share * 1000 + 1e-9) / 10:g}%"
+
+
+def cell_text(value: str | int | float | None, missing: str) -> str:
+    """Of a summary, in which a float is a share."""
+    if isinstance(value, float):
+        return share_text(value)
+    return f"{value:,}" if isinstance(value, int) else value or missing
 
 
 def when(time_s: int) -> str:

@@ -47,7 +47,7 @@ class UnitMetrics:
             for meter in self._meters:
                 meter.add(self._reading, figures)
         if record.assigned_kw <= 0:
-            self._scorer.recent.forget()
+            self._scorer.unassigned()
         self._watch_score()
         return figures
 

@@ -37,6 +37,7 @@ class Reading:
         self.setpoint_kw: "int | None" = None
         self.actual_kw: "int | None" = None
         self.basepoint_kw: "int | None" = None
+        self.frequency_mhz: "int | None" = None
         self.assigned_kw = 0
         self.regulating = False
         self.pickup = False
@@ -51,6 +52,7 @@ class Reading:
             self.setpoint_kw = None if quality & record.NO_SETPOINT_0 else source.setpoint_0_kw
             self.actual_kw = None if quality & record.NO_ACTUAL_0 else source.actual_0_kw
         self.basepoint_kw = None if quality & record.NO_BASEPOINT else source.basepoint_kw
+        self.frequency_mhz = None if quality & record.NO_FREQUENCY else source.frequency_mhz
         self.assigned_kw = source.assigned_kw
         self.regulating = source.assigned_kw > 0 and bool(source.state & record.ON_CONTROL)
         self.pickup = bool(source.state & record.PICKUP)
@@ -139,3 +141,6 @@ class Scorer(IntervalMeter):
     def outlook_ppm(self) -> "int | None":
         """What an interval would score that went like the last few minutes."""
         return self.recent.score_ppm()
+
+    def unassigned(self) -> None:
+        self.recent.forget()

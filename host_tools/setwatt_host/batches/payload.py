@@ -20,6 +20,8 @@ _OUT_OF_FORM = (KeyError, TypeError, ValueError)
 _BAD_FIELD = "a field of its payload is missing or out of form"
 # Keeps every number within a database's integers and a float's exact range.
 _NUMBER_LIMIT = 1 << 53
+# Those that only some units have, with their counts to one of the host's units.
+_NAMED_TERMS = {"droop_ppm": 1_000_000, "governor_deadband_mhz": 1000, "responsive_kw": 1000}
 
 
 class UnitPart(NamedTuple):
@@ -143,7 +145,7 @@ def _unit_part(chain: str, sequence: int, items: Any) -> UnitPart:
         chain,
         sequence,
         unit,
-        _terms(terms[0], terms[1], terms[2], terms[3], terms[4]),
+        _terms(terms[0], terms[1], terms[2], terms[3], terms[4], *map(terms.get, _NAMED_TERMS)),
         _count(since_s),
         records,
         times_s,
@@ -169,9 +171,15 @@ def _on_the_grid(times_s: Sequence[int]) -> bool:
 
 
 @functools.lru_cache(maxsize=1024, typed=True)
-def _terms(rules: Any, response_kw_per_min: Any, low_kw: Any, high_kw: Any, storage: Any) -> Terms:
+def _terms(
+    rules: Any, response_kw_per_min: Any, low_kw: Any, high_kw: Any, storage: Any, *named: Any
+) -> Terms:
     response, low, high = (_integer(kw) / 1000 for kw in (response_kw_per_min, low_kw, high_kw))
-    return Terms(_text(rules), response, low, high, bool(storage))
+    others = (
+        None if value is None else _integer(value) / counts
+        for value, counts in zip(named, _NAMED_TERMS.values(), strict=True)
+    )
+    return Terms(_text(rules), response, low, high, bool(storage), *others)
 
 
 def _figure(kind: Any, start_s: Any, end_s: Any, values: Any) -> Figure:

@@ -9,6 +9,7 @@ from setwatt_host.markets.options import flag
 
 _TABLES = ["--prices", *(flag(each.name) for each in fields(Options) if "read" in each.metadata)]
 _UNIT = [flag(each.name) for each in fields(Options) if flag(each.name) not in _TABLES]
+_ERCOT = [flag(each.name) for each in fields(Options) if each.metadata["help"].startswith("ERCOT")]
 _READING = ("column", "sheet", "time-zone", "date-order", "decimal", "encoding")
 _OUTPUT = ("--out", "--title", "--keys", "--detail", "--top", "--json", "--csv", "-h")
 _STATEMENT = ("--statement", "--statement-unit", "--statement-stamps", "--tolerance")
@@ -17,7 +18,8 @@ _GROUPS = {
     "What to work out": ("--job", "--rules", *_TABLES, "--from", "--to"),
     "The statement": _STATEMENT,
     "Output": _OUTPUT,
-    "The unit and its offer": _UNIT,
+    "The unit and its offer": [name for name in _UNIT if name not in _ERCOT],
+    "A unit in ERCOT": _ERCOT,
 }
 
 

@@ -10,14 +10,17 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from setwatt_host.cli.output import printable
+from setwatt_host.cli.output import print_table, printable
 from setwatt_host.cli.trace_options import print_notes
 from setwatt_host.errors import InputError
 from setwatt_host.markets import Settlement
+from setwatt_host.markets.choosing import CHOICES
 from setwatt_host.markets.clock import hour_of, market_text, market_time
 from setwatt_host.markets.grid import HOUR_S
-from setwatt_host.markets.results import Result, ScoredInterval, SettledInterval
+from setwatt_host.markets.measure import Measure
+from setwatt_host.markets.results import Result, ScoredInterval, SettledInterval, Summary
 from setwatt_host.readers import EASTERN, write_csv
+from setwatt_host.words import cell_text
 from setwatt_host.words import heading as heading
 from setwatt_host.words import share_text as share_text
 
@@ -94,18 +97,30 @@ def print_detail_hint(level: str, count: int) -> None:
         click.echo(f"By the {level}. --detail, --csv and --json give all {count:,} intervals.")
 
 
-def refuse_if_unread(coverage: float, notes: Iterable[str]) -> None:
+def refuse_if_unread(coverage: float, notes: Iterable[str], needs: str = Measure.needs) -> None:
     if not coverage:
         raise InputError(
-            "No reading has all of setpoint, actual, basepoint and an assignment of 0 or more, so "
-            "there is nothing to score. If the trace lacks a column, give --basepoint-mw or "
-            "--assigned-mw.\n" + "\n".join(map(printable, notes))
+            f"There is nothing to score. No reading has all of {needs}.\n"
+            + "\n".join(map(printable, notes))
         )
+
+
+def print_summaries(summaries: Iterable[Summary]) -> None:
+    for summary in summaries:
+        click.echo(f"\n{summary.title}")
+        rows = (
+            [cell_text(row[name], MISSING) for name in summary.headings] for row in summary.rows
+        )
+        print_table(list(summary.headings.values()), rows)
+        if summary.basis:
+            click.echo(summary.basis)
 
 
 def refuse_if_unsettled(settlement: Settlement) -> None:
     """A total of no known amounts would read as $0.00."""
-    refuse_if_unread(max(i.coverage for i in settlement.intervals), settlement.notes)
+    rules = CHOICES[settlement.rules.partition(",")[0]][0]
+    coverage = max(i.coverage for i in settlement.intervals)
+    refuse_if_unread(coverage, settlement.notes, (rules.settled_by or rules.measure).needs)
     if all(interval.amount is None for interval in settlement.intervals):
         raise InputError(
             "No interval has both its score and its prices, so there is no total. Give what is "

@@ -27,13 +27,15 @@ def command(
     """Score how well a unit followed its signal."""
     out.refuse_both_forms(as_json, as_csv)
     scores = market.score(market.open(trace))
-    out.refuse_if_unread(scores.coverage, scores.notes)
+    needs = RULE_SETS[scores.intervals[0].rules].measure.needs
+    out.refuse_if_unread(scores.coverage, scores.notes, needs)
     lines = (_as_json(interval, scores.zone) for interval in scores.intervals)
     if as_json:
         summary = out.preface_json(scores) | {
             "score": out.rounded(scores.score),
             "coverage": out.rounded(scores.coverage),
-            "notes": scores.notes,
+            "notes": (*scores.notes, *(each.basis for each in scores.summaries if each.basis)),
+            **{each.name: each.rows for each in scores.summaries},
         }
         out.print_intervals_json(summary, lines)
     elif as_csv:
@@ -42,6 +44,7 @@ def command(
         out.print_csv(scores, scores.notes, headings, rows)
     else:
         _print_table(scores, detail)
+        out.print_summaries(scores.summaries)
         out.print_other_notes(scores, scores.notes)
 
 
@@ -61,6 +64,7 @@ def _print_table(scores: Scores, detail: bool) -> None:
     level, groups = out.table_rows(scores.intervals, scores.zone, detail)
     shown = list(dict.fromkeys(name for measure in measures for name in measure.shown))
     shown = shown if level == "start" else ["lowest"]
+    mileage = [measures[0].mileage_heading] if measures[0].mileage_heading else []
     rows = []
     for label, intervals in groups:
         part = replace(scores, intervals=intervals)
@@ -73,16 +77,16 @@ def _print_table(scores: Scores, detail: bool) -> None:
                 out.number_text(part.mw, 3),
                 out.number_text(part.score, 4),
                 *(out.number_text(details[n], 1 if n == "minutes" else 4) for n in shown),
-                out.number_text(sum(mileages) if mileages else None, 3),
+                *(out.number_text(sum(mileages) if mileages else None, 3) for _ in mileage),
                 out.share_text(part.coverage),
                 ", ".join(dict.fromkeys(remark for i in intervals for remark in i.remarks)),
             ]
         )
-    mean = ["Mean", "", out.number_text(scores.score, 4), *[""] * (len(shown) + 1)]
+    mean = ["Mean", "", out.number_text(scores.score, 4), *[""] * len(shown + mileage)]
     headings = map(out.heading, [level, "mw", "score", *shown])
     out.print_preface(scores)
     print_table(
-        [*headings, measures[0].mileage_heading, "Coverage", "Remarks"],
+        [*headings, *mileage, "Coverage", "Remarks"],
         [*rows, [*mean, out.share_text(scores.coverage), ""]],
     )
     out.print_detail_hint(level, len(scores.intervals))

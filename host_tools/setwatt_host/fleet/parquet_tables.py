@@ -44,6 +44,7 @@ _TERMS = {
     "rules": pa.string(),
     **dict.fromkeys(("response_mw_per_min", "low_mw", "high_mw"), pa.float64()),
     "storage": pa.bool_(),
+    **dict.fromkeys(("droop", "governor_deadband_hz", "responsive_mw"), pa.float64()),
 }
 
 

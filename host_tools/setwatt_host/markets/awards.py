@@ -17,13 +17,12 @@ from setwatt_host.markets.prices import Series, Step
 from setwatt_host.markets.required_cells import has_times, required_choices
 from setwatt_host.readers import (
     EASTERN,
-    TIME_COLUMNS,
     Column,
     FileOptions,
     Table,
     read_table,
-    read_times,
 )
+from setwatt_host.readers.delivery import DELIVERY_COLUMNS, read_delivery_times
 from setwatt_host.trace import Floats
 
 MOST_MW = 10_000
@@ -43,7 +42,7 @@ class Product(StrEnum):
 RESERVES = (Product.SPINNING, Product.NON_SYNCHRONIZED, Product.THIRTY_MINUTE)
 _MARKETS = ("day_ahead_mw", "real_time_mw")
 _COLUMNS = [
-    *TIME_COLUMNS,
+    *DELIVERY_COLUMNS,
     Column("product", ("service",)),
     Column("day_ahead_mw", ("day ahead", "DA MW", "DAM MW"), required=False),
     Column("real_time_mw", ("real time", "RT MW"), required=False),
@@ -92,12 +91,12 @@ def read_awards(path: Path | str, options: FileOptions | None = None) -> Awards:
 
 
 def _by_product(table: Table) -> dict[Product, Table]:
-    products = required_choices(table, "product", Product)
+    products = required_choices(table, "product", Product, {Product.REG_DOWN: ("REGDN",)})
     return {p: table.where([each is p for each in products]) for p in Product if p in products}
 
 
 def _starts_s(table: Table) -> list[int]:
-    times = read_times(table, EASTERN)
+    times = read_delivery_times(table, EASTERN)
     if times.marks == "end" and (within := times.time_s % HOUR_S != 0).any():
         problem = "ends an interval of unknown length. Give the time at which each award starts"
         raise table.error(int(within.argmax()), times.column, problem)

@@ -11,6 +11,7 @@ from setwatt.telemetry.record import Figure
 from setwatt_host.errors import InputError
 from setwatt_host.markets import grid
 from setwatt_host.markets.clock import market_text
+from setwatt_host.markets.ercot.performance import Deployment
 from setwatt_host.markets.grid import Bins, Columns, Edges
 from setwatt_host.markets.isone.measurement import measurements
 from setwatt_host.markets.isone.perfagc import SAMPLE_S, PerfectAgc
@@ -20,6 +21,7 @@ from setwatt_host.markets.nyiso.performance import AtResponseRate, ControlError
 from setwatt_host.markets.nyiso.pickups import TEN_MINUTES_S, pickups
 from setwatt_host.markets.options import Options
 from setwatt_host.markets.pjm.performance import Score2015, Score2025
+from setwatt_host.readers.zones import CENTRAL, EASTERN
 from setwatt_host.trace import Trace, TraceSource
 
 TOLERANCE = 0.001
@@ -42,6 +44,12 @@ PERFAGC_SOURCES: Sources = {
     "service_kw": ("mileage", 1),
     "mean_kw": ("perfagc_mw", 1),
     "estimate_ppm": ("perfagc_tracking", 1),
+}
+ERCOT_SOURCES: Sources = {
+    "readings": ("coverage", 150),
+    **{f"{name}_kw": (f"{name}_mw", 1) for name in ("asp", "atg", "aepfr", "gredp")},
+    "gredp_ppm": ("gredp_percent", 0.01),
+    "score_ppm": ("score", 1),
 }
 
 Values = Mapping[str, float]
@@ -87,7 +95,8 @@ def check_figure(figure: Figure, source: TraceSource, running_since_s: int) -> s
         problems = ["the unit's signed terms are missing or unusable"]
     if not problems:
         return None
-    return f"{figure.kind} from {market_text(figure.start_s)}: {'; '.join(problems)}"
+    zone = CENTRAL if source.terms and source.terms.rules == "ercot" else EASTERN
+    return f"{figure.kind} from {market_text(figure.start_s, zone)}: {'; '.join(problems)}"
 
 
 def counts_per_unit(name: str) -> int:
@@ -143,6 +152,10 @@ def _nyiso(
     return _measured(measure(_options(source), seed), figure, source, since_s, NYISO_SOURCES)
 
 
+def _ercot(figure: Figure, source: TraceSource, since_s: int) -> Values:
+    return _measured(Deployment(_options(source)), figure, source, since_s, ERCOT_SOURCES)
+
+
 def _audit(figure: Figure, source: TraceSource, since_s: int) -> Values:
     for found in measurements(source, figure.start_s, figure.start_s + 1, _options(source)):
         if found.end_s == figure.end_s and since_s < figure.start_s:
@@ -184,6 +197,7 @@ _KINDS: dict[str, tuple[range | tuple[int, ...], Compute]] = {
     "pjm-2015": ((3600,), _namesakes(Score2015, *_HOURLY)),
     "pjm-2025": ((1800,), _namesakes(Score2025, *_HALF_HOURLY)),
     "nyiso": ((300,), _nyiso),
+    "ercot": ((300,), _ercot),
     "pickup": (range(1, TEN_MINUTES_S + 1), _pickup),
     "isone-audit": (range(SAMPLE_S, 1801), _audit),
 }

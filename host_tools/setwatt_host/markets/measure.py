@@ -1,7 +1,7 @@
 """Walks a trace of any length through a rule set's measure, a day at a time."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import ClassVar
@@ -10,7 +10,7 @@ import numpy as np
 
 from setwatt_host.markets.grid import DAY_S, FIVE_MINUTES_S, HOUR_S, Columns, Edges
 from setwatt_host.markets.options import Options
-from setwatt_host.markets.results import Remark, ScoredInterval
+from setwatt_host.markets.results import Remark, ScoredInterval, Summary
 from setwatt_host.markets.sanity import screened
 from setwatt_host.trace import Flags, Trace, TraceSource
 
@@ -30,7 +30,11 @@ class Measure:
     after_s: ClassVar[int]
     remembers: ClassVar[bool] = False  # whether it carries state from one call to the next
     shown: ClassVar[tuple[str, ...]] = ()  # the details in `score`'s table; JSON has them all
-    mileage_heading: ClassVar[str] = "Mileage"
+    mileage_heading: ClassVar[str] = "Mileage"  # "" if there is none
+    needs: ClassVar[str] = (  # of a reading, for the message when none has it
+        "setpoint, actual, basepoint and an assignment of 0 or more. If the trace lacks a column, "
+        "give --basepoint-mw or --assigned-mw"
+    )
     regulates: ClassVar[bool] = True  # whether to take the regulation award, and check the trace
     without_readings: ClassVar[tuple[str, ...]] = ()  # the columns that need no good reading
 
@@ -43,6 +47,9 @@ class Measure:
 
     def remarks(self, figures: Figures) -> list[Remark]:
         """The rule set's own remarks on an interval in which regulation was assigned."""
+        return []
+
+    def summaries(self, intervals: Sequence[ScoredInterval]) -> list[Summary]:
         return []
 
     def read(self, source: TraceSource, edges: Edges) -> Trace:

@@ -12,12 +12,14 @@ from typing import Any
 from setwatt_host.errors import InputError
 from setwatt_host.markets.awards import Awards, read_awards
 from setwatt_host.markets.bids import Bids, read_bids
+from setwatt_host.markets.ercot.conditions import Conditions, read_conditions
 from setwatt_host.markets.money import LARGEST
 from setwatt_host.markets.nyiso.log import Log, read_log
 from setwatt_host.readers import FileOptions
 from setwatt_host.trace import Terms
 
 _MAY_BE_NEGATIVE = ("low_mw", "high_mw")
+_SIGNED = ("low_mw", "high_mw", "storage", "droop", "governor_deadband_hz", "responsive_mw")
 _CUSTOMERS = ("generator", "load", "transmission")
 
 
@@ -33,14 +35,14 @@ def _table(read: Callable[[Path, FileOptions], object], text: str, scoring: bool
 
 @dataclass(frozen=True)
 class Options:
-    """Each is the flag of the same name. What a gateway signed fills in the first four."""
+    """Each is the flag of the same name. What a gateway signed fills in its terms."""
 
     response_rate: float | None = _option(
         "MW_PER_MIN", "NYISO, ISO-NE: the unit's response rate.", scoring=True
     )
-    low_mw: float | None = _option("MW", "ISO-NE: the unit's low limit.", scoring=True)
-    high_mw: float | None = _option("MW", "NYISO, ISO-NE: the unit's high limit.", scoring=True)
-    storage: bool | None = _option("", "NYISO: a limited energy storage resource.", scoring=True)
+    low_mw: float | None = _option("MW", "ISO-NE, ERCOT: the unit's low limit.", scoring=True)
+    high_mw: float | None = _option("MW", "All but PJM: the unit's high limit.", scoring=True)
+    storage: bool | None = _option("", "NYISO, ERCOT: an energy storage resource.", scoring=True)
     deadband_mw: float | None = _option("MW", "ISO-NE: the AGC setpoint deadband.", scoring=True)
     mileage_ratio: Decimal | None = _option("R", "PJM: the signal's mileage over RegA's.")
     day_ahead_mw: Decimal | None = _option("MW", "NYISO: regulation sold day-ahead. [default: 0]")
@@ -49,7 +51,7 @@ class Options:
     )
     performance_charge: bool | None = _option("", "NYISO: apply the optional performance charge.")
     undergeneration: bool | None = _option("", "NYISO: charge for it while not regulating.")
-    zone: str | None = _option("NAME", "NYISO, ISO-NE: whose energy and reserve prices apply.")
+    zone: str | None = _option("NAME", "The zone, node or settlement point whose prices apply.")
     bids: Bids | None = _table(read_bids, "The unit's energy bid curve.")
     capacity_to_service_ratio: Decimal | None = _option("R", "isone-hourly. [default: 0.1]")
     capacity_offer: Decimal | None = _option("PRICE", "ISO-NE: the offer, for the make-whole.")
@@ -82,6 +84,18 @@ class Options:
     customer: str | None = _option(
         "KIND", f"nyiso-imbalance, nyiso-scheduling: {', '.join(_CUSTOMERS)}. [default: generator]"
     )
+    droop: float | None = _option("SHARE", "ERCOT: the governor's; 0.05 is 5 %.", scoring=True)
+    governor_deadband_hz: float | None = _option("HZ", "ERCOT: such as 0.017.", scoring=True)
+    responsive_mw: float | None = _option(
+        "MW", "ERCOT: a combined cycle's frequency-responsive capacity.", scoring=True
+    )
+    limit_percent: float | None = _option(
+        "X", "ERCOT: the monthly test's X, or V for storage.", scoring=True
+    )
+    limit_mw: float | None = _option("Y", "ERCOT: its Y, or W for storage.", scoring=True)
+    conditions: Conditions | None = _table(
+        read_conditions, "ERCOT: statuses, exemptions and emergency alerts.", scoring=True
+    )
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -97,6 +111,10 @@ class Options:
             raise InputError(f"--customer must be one of: {', '.join(_CUSTOMERS)}.")
         if self.fleet_index is not None and self.fleet_index > 1:
             raise InputError("--fleet-index must be from 0 to 1. Write 90 % as 0.9.")
+        if self.droop is not None and not 0.01 <= self.droop <= 0.2:
+            raise InputError("--droop must be from 0.01 to 0.2. Write 5 % as 0.05.")
+        if self.governor_deadband_hz is not None and self.governor_deadband_hz > 0.5:
+            raise InputError("--governor-deadband-hz must be from 0 to 0.5. Write 17 mHz as 0.017.")
         if self.low_mw is not None and self.high_mw is not None and self.low_mw >= self.high_mw:
             raise InputError(
                 f"The low limit, {self.low_mw:g} MW, is not below the high limit, "
@@ -115,12 +133,9 @@ class Options:
     def with_terms(self, terms: Terms | None) -> "Options":
         if terms is None:
             return self
+        signed = {name: getattr(terms, name) for name in _SIGNED if getattr(self, name) is None}
         return replace(
-            self,
-            response_rate=self.response_rate or terms.response_mw_per_min,
-            low_mw=terms.low_mw if self.low_mw is None else self.low_mw,
-            high_mw=terms.high_mw if self.high_mw is None else self.high_mw,
-            storage=terms.storage if self.storage is None else self.storage,
+            self, response_rate=self.response_rate or terms.response_mw_per_min, **signed
         )
 
     def response_mw_per_min(self) -> float:

@@ -107,7 +107,8 @@ def read_prices(
     `layouts` are for the prices that only one rule set knows.
     """
     options = replace(options or FileOptions(), shared=True)
-    layouts = [PriceLayout(_COLUMNS, _series), *layouts]
+    if not any(layout.lacks for layout in layouts):
+        layouts = [PriceLayout(_COLUMNS, _series, _lacks), *layouts]
     check_column_names([column.name for layout in layouts for column in layout.columns], options)
     steps: dict[str, list[Step]] = defaultdict(list)
     notes: list[str] = []
@@ -126,7 +127,9 @@ def read_prices(
             f"{options.flag('column')}: no table of prices has a column {listed(unmet.values())}. "
             "Give the heading as it is in the file."
         )
-    return Prices({quote: Series(quote, found) for quote, found in steps.items()}, tuple(notes))
+    time_zone = layouts[0].time_zone
+    series = {quote: Series(quote, found, time_zone) for quote, found in steps.items()}
+    return Prices(series, tuple(notes), time_zone)
 
 
 def _joined_sheets(
@@ -138,7 +141,7 @@ def _joined_sheets(
         try:
             more = {q: steps.get(q, []) + found for q, found in layout.series(table, zone)}
             if steps:
-                more = {quote: Series(quote, found).steps for quote, found in more.items()}
+                more = {q: Series(q, found, layout.time_zone).steps for q, found in more.items()}
         except InputError as problem:
             if table is sheets[0]:
                 raise
@@ -175,27 +178,32 @@ def _folder_tables(
 def _file_tables(
     path: Path, layouts: Sequence[PriceLayout], options: FileOptions, notes: list[str]
 ) -> Iterator[tuple[PriceLayout, list[Table]]]:
-    def lacks(_headings: list[str], _below: list[Row], found: dict[str, list[int]]) -> str | None:
-        flag = options.flag("column")
-        if not found.keys() & (_REGULAR | _NYISO) and not {"ancillary_service", "value"} <= {
-            *found
-        }:
-            return (
-                "found no column of prices. Check that this is the right file, or give "
-                f"{flag} NAME=HEADING. PJM's names are reg_ccp and reg_pcp, NYISO's is "
-                "regulation_capacity, and ISO-NE's are RegCapacityClearingPrice and LmpTotal."
-            )
-        return lacks_times(found, options)
-
     misses = []
     for layout in layouts:
-        search = Search(layout.columns, options, lacks if layout is layouts[0] else None)
         try:
-            yield layout, read_each(path, [search], lambda table: table, notes)
+            yield layout, read_each(path, [_search(layout, options)], lambda table: table, notes)
         except NoTable as miss:
             misses.append(miss)
     if len(misses) == len(layouts):
         raise misses[0]
+
+
+def _search(layout: PriceLayout, options: FileOptions) -> Search:
+    def lacks(_headings: list[str], _below: list[Row], found: dict[str, list[int]]) -> str | None:
+        return layout.lacks(found, options) if layout.lacks else None
+
+    return Search(layout.columns, options, lacks)
+
+
+def _lacks(found: dict[str, list[int]], options: FileOptions) -> str | None:
+    if found.keys() & (_REGULAR | _NYISO) or {"ancillary_service", "value"} <= found.keys():
+        return lacks_times(found, options)
+    return (
+        "found no column of prices. Check that this is the right file, or give "
+        f"{options.flag('column')} NAME=HEADING. PJM's names are reg_ccp and reg_pcp, NYISO's is "
+        "regulation_capacity, and ISO-NE's are RegCapacityClearingPrice and LmpTotal. ERCOT's "
+        "files need --rules ercot."
+    )
 
 
 def _chosen_rows(table: Table, zone: str | None) -> Table | None:

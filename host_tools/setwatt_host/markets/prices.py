@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from decimal import Decimal
 from enum import StrEnum
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from setwatt_host.errors import InputError
 from setwatt_host.markets.clock import market_text
 from setwatt_host.markets.money import ZERO
-from setwatt_host.readers import Column, Table
+from setwatt_host.readers import EASTERN, Column, FileOptions, Table
 
 
 class Quote(StrEnum):
@@ -47,22 +48,30 @@ class PriceLayout(NamedTuple):
     columns: Sequence[Column]
     series: Callable[[Table, str | None], Iterable[tuple[str, list[Step]]]]
     """Given the table and --zone, the steps of each series, under a name fit for messages."""
+    lacks: Callable[[dict[str, list[int]], FileOptions], str | None] | None = None
+    """Why a header with these columns is not one. With this, the usual tables are not sought."""
+    time_zone: ZoneInfo = EASTERN
 
 
 class Series:
     """Steps may come in any order, and may repeat; they may not disagree."""
 
-    def __init__(self, quote: str, steps: Iterable[Step] = ()) -> None:
+    def __init__(self, quote: str, steps: Iterable[Step] = (), zone: ZoneInfo = EASTERN) -> None:
         self.steps: list[Step] = []
         for step in sorted(steps):
             if not self.steps or step.start_s >= self.steps[-1].end_s:
                 self.steps.append(step)
             elif step[:3] != self.steps[-1][:3]:
-                raise InputError(_disagreement(quote, self.steps[-1], step))
+                raise InputError(_disagreement(quote, self.steps[-1], step, zone))
         self._starts_s = [step.start_s for step in self.steps]
 
     def __bool__(self) -> bool:
         return bool(self.steps)
+
+    def within(self, start_s: int, end_s: int) -> list[Step]:
+        first = max(0, bisect_right(self._starts_s, start_s) - 1)
+        near = self.steps[first : bisect_right(self._starts_s, end_s - 1)]
+        return [step for step in near if step.end_s > start_s]
 
     def mean(self, start_s: int, end_s: int) -> Decimal | None:
         """Weighted by time. None unless every second has a value."""
@@ -82,12 +91,12 @@ class Series:
         return weighted / (end_s - start_s)
 
 
-def _disagreement(quote: str, first: Step, second: Step) -> str:
+def _disagreement(quote: str, first: Step, second: Step, zone: ZoneInfo) -> str:
     def told(step: Step) -> str:
         return f"{step.value} for {step.end_s - step.start_s} s in {step.origin}"
 
     return (
-        f"There are two {quote} at {market_text(second.start_s)}: {told(first)}, and "
+        f"There are two {quote} at {market_text(second.start_s, zone)}: {told(first)}, and "
         f"{told(second)}. Give only one for each time."
     )
 
@@ -99,6 +108,8 @@ class Prices:
     series: Mapping[Any, Series]
     """By Quote, or by the name that a PriceLayout gives."""
     notes: tuple[str, ...] = ()
+    time_zone: ZoneInfo = EASTERN
+    """The market's, for messages."""
 
     def __getitem__(self, quote: str) -> Series:
         """An empty series if there is none."""
@@ -113,11 +124,12 @@ class Prices:
                 f"These rules need {quote}, and the price files hold {held}. "
                 "Add the file that has them with another --prices."
             )
-        if not any(step.start_s < end_s and start_s < step.end_s for step in series.steps):
+        if not series.within(start_s, end_s):
+            times_s = series.steps[0].start_s, series.steps[-1].end_s, start_s, end_s
+            first, last, start, end = (market_text(time_s, self.time_zone) for time_s in times_s)
             raise InputError(
-                f"The {quote} run from {market_text(series.steps[0].start_s)} to "
-                f"{market_text(series.steps[-1].end_s)}, and none falls in the trace, which runs "
-                f"from {market_text(start_s)} to {market_text(end_s)}. Give the prices of the "
-                "trace's dates, or check its time zone."
+                f"The {quote} run from {first} to {last}, and none falls in the trace, which runs "
+                f"from {start} to {end}. Give the prices of the trace's dates, or check its time "
+                "zone."
             )
         return series

@@ -1,6 +1,6 @@
 """Columns of the markets' own small tables, in which no cell may be missing."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import TypeVar
 
@@ -59,10 +59,17 @@ def required_flags(table: Table, name: str) -> list[bool]:
     return [flag == 1 for flag in flags]
 
 
-def required_choices(table: Table, name: str, choices: Iterable[Choice]) -> list[Choice]:
+def required_choices(
+    table: Table,
+    name: str,
+    choices: Iterable[Choice],
+    aliases: Mapping[Choice, Iterable[str]] | None = None,
+) -> list[Choice]:
     """Whatever the case, spaces and punctuation."""
     listed = list(choices)
-    matches = np.array([table.matches(name, choice) for choice in listed])
+    matches = np.array(
+        [table.matches(name, choice, *(aliases or {}).get(choice, ())) for choice in listed]
+    )
     if (unknown := ~matches.any(axis=0)).any():
         problem = f"is no {name}. Write one of: {', '.join(listed)}"
         raise table.error(int(unknown.argmax()), name, problem)

@@ -41,6 +41,13 @@ class Remark(StrEnum):
     WRONG_BASEPOINT = "wrong basepoint"
     OUT_OF_BAND = "out of band"
     IDLE = "idle at zero"
+    NOT_COUNTED = "not counted"
+    DEVIATED = "deviated"
+    HELPED_FREQUENCY = "helped frequency"
+    UNDER_LOW_LIMIT = "under low limit"
+    EXCUSED = "excused"
+    NO_FREQUENCY = "no frequency"
+    EVEN_PRICE = "even price"
     CALLED = "called"
     OVER_LIMIT = "over limit"
     NO_VERDICT = "no verdict"
@@ -121,6 +128,24 @@ MEANINGS = {
     Remark.OFF_CONTROL: "the unit was assigned but off control, and that time scores 0",
     Remark.K_ASSUMED: "storage is paid at K = 1, and the K that was measured is lower",
     Remark.NO_BASEPOINT: "without a basepoint, its ramps count as movement, and are paid as such",
+    Remark.NOT_COUNTED: (
+        "the set point is under the low limit, or one of the --conditions held, so the monthly "
+        "report leaves it out"
+    ),
+    Remark.DEVIATED: "the output is outside ERCOT's tolerance about the set point",
+    Remark.HELPED_FREQUENCY: (
+        "the deviation helped against a frequency error of over 0.05 Hz, and is not charged"
+    ),
+    Remark.UNDER_LOW_LIMIT: "the set point is under the low limit, so no deviation is charged",
+    Remark.EXCUSED: "one of the --conditions held, so no deviation is charged",
+    Remark.NO_FREQUENCY: (
+        "the frequency is missing for all or part of it, so a deviation is charged that it might "
+        "have excused"
+    ),
+    Remark.EVEN_PRICE: (
+        "the real-time award changes within it, and is paid at the 15-minute price "
+        "(reconstructed). For ERCOT's award-weighted price, add the prices by SCED interval"
+    ),
     Remark.CALLED: "a pickup was called",
     Remark.OVER_LIMIT: "the awards are more than the unit may be scheduled for",
     Remark.NO_VERDICT: (
@@ -197,10 +222,21 @@ class ScoredInterval:
         return (self.end_s - self.start_s) * self.coverage / 3600
 
 
+class Summary(NamedTuple):
+    """A table that a rule set draws from all its intervals. A float in it is a share."""
+
+    name: str
+    title: str
+    headings: Mapping[str, str]
+    rows: Sequence[Mapping[str, str | int | float | None]]
+    basis: str = ""
+
+
 @dataclass(frozen=True)
 class Scores(Result):
     intervals: Sequence[ScoredInterval]
     notes: tuple[str, ...]
+    summaries: Sequence[Summary] = ()
 
     @property
     def score(self) -> float | None:

@@ -50,9 +50,9 @@ def _score(
     in_force: Sequence[TermsSpan],
 ) -> Scores:
     found = stretches(name, in_force)
-    intervals = []
+    intervals, measures = [], {}
     for chosen, terms, *span in found:
-        measure = chosen.measure(given.with_terms(terms))
+        measure = measures[chosen.name] = chosen.measure(given.with_terms(terms))
         edges = regular_edges(span[0], span[1], measure.interval_s)
         intervals += [
             replace(i, rules=chosen.name) for i in measure.intervals(source, edges, progress)
@@ -62,7 +62,14 @@ def _score(
         intervals = [replace(i, details={**details, **i.details}) for i in intervals]
     preface = _preface(found, intervals)
     notes = (*source.notes, *given.notes, *_unused(found, given), *_remarks(intervals))
-    return Scores(**preface.preface, intervals=intervals, notes=preface.warnings + notes)
+    summaries = [
+        summary
+        for rules, measure in measures.items()
+        for summary in measure.summaries([i for i in intervals if i.rules == rules])
+    ]
+    return Scores(
+        **preface.preface, intervals=intervals, notes=preface.warnings + notes, summaries=summaries
+    )
 
 
 def settle(

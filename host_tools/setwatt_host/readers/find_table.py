@@ -12,12 +12,12 @@ from setwatt_host.readers import limits
 from setwatt_host.readers.body import Header, read_body
 from setwatt_host.readers.cells import listed, quoted
 from setwatt_host.readers.columns import Table
+from setwatt_host.readers.delivery import DELIVERY_COLUMNS
 from setwatt_host.readers.header import Column, key, match_columns
 from setwatt_host.readers.options import FileOptions
 from setwatt_host.readers.raw_rows import Block, Row, Sheet
 from setwatt_host.readers.sections import place_of_marks, sections
 from setwatt_host.readers.text_files import SyntaxProblem, text_sheets
-from setwatt_host.readers.times import TIME_COLUMNS
 from setwatt_host.readers.workbooks import workbook_sheets
 
 _HEAD_BYTES = 1 << 16
@@ -230,7 +230,8 @@ class Search:
         if self._nearest is None:
             return NoTable(f"{path} is empty. Export it again.")
         place, headings, missing = self._nearest
-        names = [c.name for c in missing or self._columns if missing or c not in TIME_COLUMNS]
+        times = [column.name for column in DELIVERY_COLUMNS]
+        names = [c.name for c in missing or self._columns if missing or c.name not in times]
         wanted = [
             f"{name} (as {quoted(self.options.columns[name])})"
             if name in self.options.columns

@@ -92,7 +92,7 @@ def read_times(table: Table, zone: tzinfo | None = None, marks: Marks | None = N
     such as a row per zone, choose one with `Table.where` first.
     """
     name = time_column(table)
-    stamps = _dated(table, name)
+    stamps = dated_stamps(table, name)
     heading = key(table.heading(name))
     if "tradinginterval" in heading:
         # ISO-NE numbers an hour by its end, but names five minutes by their start.
@@ -127,7 +127,7 @@ def padding(table: Table, zone: tzinfo, filled: Flags) -> Flags:
     """
     name = time_column(table)
     heading = key(table.heading(name))
-    stamps = _dated(table, name)
+    stamps = dated_stamps(table, name)
     found = np.zeros(len(table), dtype=np.bool_)
     if not re.search("hour|^he$|^hrend|tradinginterval", heading) or _SAYS_START.search(heading):
         return found
@@ -201,7 +201,7 @@ def read_stamps(table: Table, name: str) -> Stamps:
     return stamps
 
 
-def _dated(table: Table, name: str) -> Stamps:
+def dated_stamps(table: Table, name: str) -> Stamps:
     stamps = read_stamps(table, name)
     if not stamps.has_date.any() and "date" in table and name != "date":
         dates = read_stamps(table, "date")

@@ -23,7 +23,9 @@ from setwatt_host.trace import Flags, Floats, Trace, TraceSource
 from setwatt_host.words import counted
 
 _POWERS = (
-    Column("setpoint_mw", ("agc setpoint", "agc base point", "agc", "udg", "desired", "target")),
+    Column(
+        "setpoint_mw", ("agc setpoint", "agc base point", "agc", "udg", "udsp", "desired", "target")
+    ),
     Column(
         "actual_mw",
         ("actual output", "output", "net output", "generation", "active power", "power", "net"),

@@ -14,6 +14,7 @@ HOUR_MS = 3_600_000
 DAY_MS = 24 * HOUR_MS
 NO_OFFSET = DAY_MS
 EASTERN = ZoneInfo("America/New_York")
+CENTRAL = ZoneInfo("America/Chicago")
 # Hours from UTC, as North America uses these names.
 ABBREVIATIONS = {"Z": 0, "UTC": 0, "GMT": 0, "EDT": -4, "EST": -5, "CDT": -5, "CST": -6}
 ABBREVIATIONS |= {"MDT": -6, "MST": -7, "PDT": -7, "PST": -8}

@@ -122,10 +122,13 @@ def _shared_matches(settlement: Settlement, statement: Statement) -> tuple[list[
         else:
             unstated.append(match.our_dollars(match.names))
     if not any(match.lines for match in shared):
+        stated, traced = (
+            f"{market_text(run[0].start_s, settlement.zone)} to "
+            f"{market_text(run[-1].end_s, settlement.zone)}"
+            for run in (lines, intervals)
+        )
         raise InputError(
-            f"The statement runs from {market_text(lines[0].start_s)} to "
-            f"{market_text(lines[-1].end_s)}, and the trace from "
-            f"{market_text(intervals[0].start_s)} to {market_text(intervals[-1].end_s)}, so they "
+            f"The statement runs from {stated}, and the trace from {traced}, so they "
             "have no interval in common. Check the dates and the time zones."
         )
     return shared, [

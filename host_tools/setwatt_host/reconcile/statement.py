@@ -15,19 +15,25 @@ from setwatt_host.markets import RULE_SETS, Settlement
 from setwatt_host.markets.clock import day_of, market_text, market_time, month_of
 from setwatt_host.markets.grid import FIVE_MINUTES_S, HOUR_S
 from setwatt_host.readers import (
-    TIME_COLUMNS,
     Column,
     FileOptions,
     Table,
     Times,
-    read_times,
 )
 from setwatt_host.readers.cells import quoted
+from setwatt_host.readers.delivery import DELIVERY_COLUMNS, read_delivery_times
 from setwatt_host.readers.find_table import Search, check_column_names, read_each
+from setwatt_host.readers.header import key, split_unit
 from setwatt_host.readers.one_unit import UNIT_COLUMN, one_unit
 from setwatt_host.readers.raw_rows import Row
 from setwatt_host.readers.times import Marks, lacks_times, padding
-from setwatt_host.reconcile.vocabulary import AMOUNT_ALIASES, FIGURES, ITEM_ALIASES, figures_of
+from setwatt_host.reconcile.vocabulary import (
+    AMOUNT_ALIASES,
+    ERCOT_CODES,
+    FIGURES,
+    ITEM_ALIASES,
+    figures_of,
+)
 
 # A column of whole numbers has had its zeros trimmed; it was not rounded that far.
 _LEAST_PLACES = 2
@@ -71,7 +77,7 @@ def read_statement(
     dollars = {"amount": AMOUNT_ALIASES} | {n: ITEM_ALIASES.get(n, ()) for n in first.items}
     figures = {name: FIGURES[name].aliases for name in figures_of(first)}
     wanted = (Column(name, aliases, False) for name, aliases in (dollars | figures).items())
-    columns = [*TIME_COLUMNS, *wanted, UNIT_COLUMN]
+    columns = [*DELIVERY_COLUMNS, *wanted, UNIT_COLUMN]
     options = options or FileOptions()
     check_column_names([column.name for column in columns], options)
 
@@ -111,13 +117,17 @@ def _lines(
     table: Table, spans: list[tuple[int, int]], dollar_names: list[str], figure_names: list[str]
 ) -> Iterable[Line]:
     dollars = {name: table.decimals(name) for name in dollar_names if name in table}
+    codes = set(map(key, ERCOT_CODES.values()))
+    as_ercot = any(key(split_unit(table.heading(name))[0]) in codes for name in dollars)
+    if as_ercot:
+        table.note("ERCOT prints a payment as negative, so the signs were turned.")
     for name, values in dollars.items():
         if _NOT_DOLLARS.search(table.fields[name].unit):
             raise InputError(
                 f"{table.place}: column {quoted(table.heading(name))} is not in dollars. Rename "
                 f"it, or name the one that is: {table.options.flag('column')} {name}=HEADING."
             )
-        if name.endswith("_charge") and all(value >= 0 for value in values if value):
+        if as_ercot or (name.endswith("_charge") and all(v >= 0 for v in values if v)):
             dollars[name] = [value and -value for value in values]
     figures = {name: table.decimals(name) for name in figure_names if name in table}
     if "score" in figures:
@@ -139,7 +149,7 @@ def _as_shares(table: Table, scores: list[Decimal | None]) -> list[Decimal | Non
 
 
 def _spans(table: Table, settlement: Settlement, stamps: Marks | None) -> list[tuple[int, int]]:
-    times = read_times(table, settlement.zone, stamps)
+    times = read_delivery_times(table, settlement.zone, stamps)
     time_s: list[int] = times.time_s.tolist()
     if stamps and times.marks != stamps and not times.hourly:
         table.note(
@@ -152,6 +162,8 @@ def _spans(table: Table, settlement: Settlement, stamps: Marks | None) -> list[t
     if _is_daily(times, settlement.zone):
         return [day_of(t, settlement.zone) for t in time_s]
     length_s = next((s for s in _LENGTHS_S if not (times.time_s % s).any()), None)
+    if length_s and "delivery_interval" in table and not times.hourly:
+        length_s = HOUR_S // 4
     ends = _stamps_end(table, times, length_s is None and settlement.rules.startswith("nyiso"))
     # NYISO's dispatch intervals are uneven, and are those of the price file.
     dispatch = {

@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from setwatt_host.markets import SettledInterval
-from setwatt_host.markets.awards import RESERVES
+from setwatt_host.markets.awards import RESERVES, Product
 
 
 class Figure(NamedTuple):
@@ -29,6 +29,14 @@ ITEM_ALIASES = {
     "make_whole_payment": ("regulation make whole cost payment", "make whole cost payment"),
     "up_reserve_charge": ("regulation up reserve charge",),
 }
+ERCOT_CODES = {
+    "reg_up_day_ahead_payment": "PCRUAMT",
+    "reg_down_day_ahead_payment": "PCRDAMT",
+    "reg_up_imbalance_payment": "RTRUIMBAMT",
+    "reg_down_imbalance_payment": "RTRDIMBAMT",
+    "deviation_charge": "SPDAMT",
+}
+ITEM_ALIASES |= {name: (code,) for name, code in ERCOT_CODES.items()}
 FIGURES = {
     "mw": Figure(
         "MW", ("regulation mw", "assigned mw", "reg mw", "regulation capacity mw", "capability mw")
@@ -59,6 +67,17 @@ FIGURES |= {
     for product in RESERVES
     for market, item in (("day_ahead", "day_ahead"), ("real_time", "balancing"))
     for name, cause in (("mw", "MW"), ("price", "price"))
+}
+FIGURES |= {
+    f"{product}_{market}_{name}": Figure(cause, (), (f"{product}_{item}_payment",))
+    for product in (Product.REG_UP, Product.REG_DOWN)
+    for market, item in (("day_ahead", "day_ahead"), ("real_time", "imbalance"))
+    for name, cause in (("mw", "MW"), ("price", "price"))
+}
+FIGURES |= {
+    "energy_price": Figure("price", ("RTSPP", "settlement point price"), ("deviation_charge",)),
+    "asp_mw": Figure("set point", ("AASP",), ("deviation_charge",)),
+    "atg_mw": Figure("output", (), ("deviation_charge",)),
 }
 FIGURES["scheduling_price"] = Figure("price", ("scheduling rate",), ("scheduling_charge",))
 # These add up over intervals. The others are averaged.

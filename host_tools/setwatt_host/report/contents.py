@@ -1,12 +1,12 @@
 """What a report says, before any of it is drawn."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from setwatt_host import markets
 from setwatt_host.markets.choosing import SERVICES, chosen_names, price_layouts
-from setwatt_host.markets.results import Result
+from setwatt_host.markets.results import Result, Summary
 from setwatt_host.readers import Progress
 from setwatt_host.reconcile import Reconciliation
 from setwatt_host.report.periods import Period, by_interval, by_score, combined
@@ -32,6 +32,7 @@ class Report(Result):
     notes: tuple[str, ...]
     # None without a statement.
     reconciliation: Reconciliation | None = None
+    summaries: Sequence[Summary] = ()
 
 
 def gather(
@@ -78,4 +79,5 @@ def gather(
         signed=read_signed(store, start_s, end_s) if store else None,
         notes=tuple(dict.fromkeys(notes)),
         reconciliation=reconciliation,
+        summaries=scores.summaries,
     )

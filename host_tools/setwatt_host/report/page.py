@@ -20,7 +20,7 @@ from setwatt_host.report.periods import Period, by_day, by_hour, worst_first
 from setwatt_host.report.series import pack_periods, pack_readings
 from setwatt_host.report.signed import Store
 from setwatt_host.trace import TraceSource
-from setwatt_host.words import duration, heading, share_text
+from setwatt_host.words import cell_text, duration, heading, share_text
 
 _WORST_SHOWN = 10
 _MOST_DIFFERENCES = 10, 500  # in view, and on request
@@ -28,7 +28,7 @@ _MOST_TABLE_ROWS = 50
 _MOST_ALARMS_LISTED = 100
 _MOST_ALARMS_DRAWN = 5_000
 # The rule sets' own figures that say why a score was low.
-_REASONS = ("accuracy", "delay", "precision", "pce_mw", "nce_mw")
+_REASONS = ("accuracy", "delay", "precision", "pce_mw", "nce_mw", "gredp_mw", "gredp_percent")
 _SCRIPTS = ("series.js", "time.js", "chart.js", "page.js")
 
 
@@ -120,5 +120,5 @@ def _template() -> jinja2.Template:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"heading": heading, "share": share_text}
-    environment.globals.update(words=words, duration=duration)
+    environment.globals.update(words=words, cell_text=cell_text, duration=duration)
     return environment.from_string(_asset("page.html"))

@@ -1,6 +1,6 @@
 """Score and dollars side by side, by interval, by hour and by market day."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -36,7 +36,7 @@ class Period:
 
 
 def by_interval(scores: Scores, settlement: Settlement | None) -> list[Period]:
-    """The settlement's intervals if there is one: they may be finer than the score's."""
+    """The settlement's intervals if there is one: they may be finer or coarser than the score's."""
     if settlement is None:
         return [_period(scored, scored) for scored in scores.intervals]
     starts_s = [scored.start_s for scored in scores.intervals]
@@ -44,8 +44,23 @@ def by_interval(scores: Scores, settlement: Settlement | None) -> list[Period]:
     for settled in settlement.intervals:
         scored = scores.intervals[bisect_right(starts_s, settled.start_s) - 1]
         within = scored.start_s <= settled.start_s and settled.end_s <= scored.end_s
-        periods.append(_period(settled, scored if within else None))
+        period = _period(settled, scored if within else None)
+        if settled.score is None and not within:
+            first, last = (bisect_left(starts_s, t) for t in (settled.start_s, settled.end_s))
+            inside = [i for i in scores.intervals[first:last] if i.end_s <= settled.end_s]
+            period = _with_scores(period, inside)
+        periods.append(period)
     return periods
+
+
+def _with_scores(period: Period, inside: Sequence[ScoredInterval]) -> Period:
+    """The details are those of the worst interval in it."""
+    scored = [interval for interval in inside if interval.score is not None]
+    if not scored:
+        return period
+    worst = min(scored, key=lambda interval: interval.score or 0)
+    score = _mean((interval.score, interval.covered_hours) for interval in scored)
+    return replace(period, score=score, lowest_score=worst.score, details=worst.details)
 
 
 def _period(interval: ScoredInterval | SettledInterval, scored: ScoredInterval | None) -> Period:
@@ -108,7 +123,7 @@ def combined(periods: Sequence[Period], start_s: int, end_s: int) -> Period:
         sum(period.span_s for period in periods),
         sum(period.covered_s for period in periods),
         _mean((period.score, period.covered_s) for period in periods),
-        min((period.score for period in periods if period.score is not None), default=None),
+        min((p.lowest_score for p in periods if p.lowest_score is not None), default=None),
         _mean((period.mw, period.covered_s) for period in periods),
         known_sum(period.earned for period in periods),
         known_sum(period.lost for period in periods),

@@ -13,6 +13,7 @@ from setwatt_host.site.console import ConsoleSection
 from setwatt_host.site.control import ControlKeys
 from setwatt_host.site.dnp3 import Dnp3Section
 from setwatt_host.site.dnp3_points import ServedUnit
+from setwatt_host.site.ercot import ErcotKeys
 from setwatt_host.site.fields import Name, Place, Section, SitePath, thousandths
 from setwatt_host.site.modbus import ModbusSection, check_buses
 from setwatt_host.site.mqtt import MqttSection
@@ -48,14 +49,16 @@ class GatewaySection(Section):
         }
 
 
-class UnitSection(ControlKeys):
+class UnitSection(ErcotKeys, ControlKeys):
     id: Name
     rules: Literal[*_METERED]  # type: ignore[valid-type]
     modbus: ModbusSection
 
     @model_validator(mode="after")
     def _points_serve_the_keys(self) -> Self:
-        for point, key in self.needed_points().items():
+        self.check_ercot_keys(self.rules)
+        of_rules = {"frequency": 'rules = "ercot"'} if self.rules == "ercot" else {}
+        for point, key in (self.needed_points() | of_rules).items():
             if point not in self.modbus.points.mapped():
                 raise ValueError(f"{key} needs a {point} point; add one to [unit.modbus.points]")
         self.modbus.check_unit(self.low_mw, self.high_mw, self.deadband_mw)
@@ -71,7 +74,7 @@ class UnitSection(ControlKeys):
         limits_kw = thousandths(self.low_mw), thousandths(self.high_mw)
         return {
             "id": self.id,
-            "terms": self.market_terms(self.rules),
+            "terms": self.with_ercot_terms(self.market_terms(self.rules)),
             "control": self.control_settings(),
             "modbus": self.modbus.compile(self.deadband_mw, limits_kw),
             "measured": self.modbus.measured(),

@@ -1,0 +1,1 @@
+"""ERCOT: deployment performance, the set point deviation charge, and regulation. See ercot.md."""
