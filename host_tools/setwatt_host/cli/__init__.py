@@ -27,7 +27,7 @@ COMMANDS = {
     "Collect telemetry": ("ingest", "keys", "fleet", "send", "verify", "export"),
     "Look after a store": ("archive", "resend", "quarantine"),
     "Check the pay": ("score", "settle", "reconcile", "report"),
-    "Replay the ISO's side": ("audit", "qualification", "clearing", "pool"),
+    "Replay the ISO's side": ("audit", "qualification", "capability", "clearing", "pool"),
 }
 
 

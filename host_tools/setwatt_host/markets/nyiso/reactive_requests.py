@@ -72,7 +72,8 @@ class Requests(Metered):
         self._lagging = required(options, "lagging_mvar", "the unit's tested lagging MVAr")
         self._leading = -required(options, "leading_mvar", "the unit's tested leading MVAr")
         levels = {Event.FULL_LAG: self._lagging, Event.FULL_LEAD: self._leading}
-        entries = (options.log or Log()).of(Event.REACTIVE_REQUEST, *levels)
+        log = options.log or Log()
+        self._orders, entries = log.of(Event.BACKED_DOWN), log.of(Event.REACTIVE_REQUEST, *levels)
         self._logged = {entry.start_s: levels.get(entry.event, entry.value) for entry in entries}
 
     def requests(self, trace: Trace, start_s: int, end_s: int) -> list[Request]:
@@ -127,6 +128,9 @@ class Requests(Metered):
         for request in self.requests(trace, int(edges[0]), int(edges[-1])):
             counts[request.verdict][np.searchsorted(edges, request.deadline_s, "right") - 1] += 1
         passed, failed, bins = counts[Verdict.PASSED], counts[Verdict.FAILED], Bins.of(trace, edges)
+        backed_down, time_s = np.zeros(len(trace), np.bool_), trace.time_s
+        for order in self._orders:
+            backed_down[slice(*np.searchsorted(time_s, order[:2]))] = True
         knows_avr = bins.count(~np.isnan(trace.column("avr"))) > 0
         return self.covered_by(trace.column("reactive_mvar"), trace, edges) | {
             "score": grid.ratio(passed, passed + failed),
@@ -136,7 +140,7 @@ class Requests(Metered):
             "mvar": bins.mean(trace.column("reactive_mvar")),
             "operated_share": bins.share(self.is_operating(trace)),
             "avr_off_share": np.where(knows_avr, bins.share(self.avr_is_off(trace)), np.nan),
-            "dispatch_mw": bins.mean(trace.basepoint_mw),
+            "backed_down_mw": bins.mean(trace.basepoint_mw, backed_down),
         }
 
     def remarks(self, figures: Figures) -> list[Remark]:

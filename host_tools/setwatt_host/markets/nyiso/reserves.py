@@ -86,6 +86,8 @@ class Reserves(Service):
             )
         if self.options.pickup_ratio and source.window(start_s, start_s + 60).pickup is None:
             raise InputError("--pickup-ratio needs a pickup column in the trace. Add one.")
+        if self.options.pickup_ratio:
+            self.notes.append("A day's pickup ratio rests on the pickups that the trace shows.")
         self._by_day: dict[int, list[Pickup]] = {}
         for pickup in called:
             if not self._has_tripped(*hour_of(pickup.call_s)):

@@ -150,7 +150,7 @@ class VoltageSupport(Service):
         start_s, end_s = working.measured.start_s, working.measured.end_s
         lbmp = working.prices["lbmp"] = self.lbmp.mean(start_s, end_s)
         curve = self.options.bids.at(start_s) if self.options.bids else None
-        after_mw, total, reached_s = working.figure("dispatch_mw"), ZERO, start_s
+        after_mw, total, reached_s = working.figure("backed_down_mw"), ZERO, start_s
         for order in self._orders:
             if (seconds := min(end_s, order.end_s) - max(reached_s, order.start_s)) <= 0:
                 continue
