@@ -102,6 +102,8 @@ def test_a_pickup_has_no_revenue_adjustment_and_all_its_energy_is_paid(
         (20, {"high_mw": 600}, "-240.00"),
         (4.98, {"high_mw": 600}, "0.00"),
         (6.38, {"high_mw": 600, "excess_only": True}, "-4.56"),
+        (8.1, {"high_mw": 600, "excess_only": True}, "-25.20"),
+        (11, {"high_mw": 1000, "excess_only": True}, "-12.00"),
         (-8.2, {"high_mw": 1000, "fleet_index": 0.9, "excess_only": True}, "-1.20"),
     ],
 )

@@ -355,3 +355,10 @@ def test_regulation_and_reserves_are_reconciled_from_one_statement(tmp_path, rea
     assert setwatt_json(*words, "--zone", "WEST")["ok"]
     [found] = setwatt_json(*words, "--zone", "CAPITL", status=1)["differences"]
     assert (found["cause"], found["difference"]) == ("price", "-54.40")
+
+
+def test_a_trace_that_cannot_show_pickups_has_no_known_energy(tmp_path):
+    sold = awards(tmp_path, (0, "spinning", 5, 5), (0, "energy", 100, ""))
+    result = settle(HOUR, RULES, reserve_prices(5, 5, real_time_energy=60), Options(awards=sold))
+    assert result.item_totals["reserve_energy_payment"] is None
+    assert "no pickup column" in " ".join(result.notes)

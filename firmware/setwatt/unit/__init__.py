@@ -132,6 +132,8 @@ class Unit:
         """The record that this reading completes, if any, and the figures that it closes."""
         if self.failed:
             return None, []  # the controller's setpoint may be out of date
+        if "avr" in self.measured:
+            self._watch_avr()
         actual_kw, frequency_mhz = self.value("actual"), self.value("frequency")
         record = self.recorder.take_reading(time_s, self.controller, actual_kw, frequency_mhz)
         try:
@@ -139,6 +141,13 @@ class Unit:
         except Exception as error:
             self.on_failure("scoring of " + self.id, error)
             return record, []
+
+    def _watch_avr(self) -> None:
+        """A regulator is often off while its unit is."""
+        if self.measured["avr"] == 1 or self.value("online") == 0:
+            self.journal.clear("avr_off")
+        elif self.measured["avr"] == 0 and self.value("online"):
+            self.journal.alarm("avr_off", "the voltage regulator is not in automatic; tell the ISO")
 
     def explain(self) -> "tuple[bool, str, str]":
         """Whether the unit is following, why, and what to check."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from setwatt_host.errors import InputError
 from setwatt_host.markets.awards import Product
+from setwatt_host.markets.clock import month_of
 from setwatt_host.markets.grid import Bins, Columns, Edges
 from setwatt_host.markets.ledger import Working, product
 from setwatt_host.markets.money import ZERO, quantity
@@ -117,6 +118,8 @@ class Scheduling(Service):
 
     def prepare(self) -> None:
         self._rate = required(self.options, "scheduling_rate", "the month's rate in $/MWh")
+        if month_of(self.span[0], self.zone)[1] < self.span[1]:
+            self.notes.append("NYISO sets the scheduling rate each month; one is used throughout.")
 
     def work(self, measured: ScoredInterval) -> Working:
         working = Working(measured, None, {"scheduling": self._rate})

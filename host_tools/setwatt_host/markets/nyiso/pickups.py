@@ -111,6 +111,7 @@ class Pickups(Metered):
             sums[:, index] += 1, pickup.requested_mw, pickup.picked_up_mw
         bins = Bins.of(trace, edges)
         called = np.zeros(len(trace), np.bool_) if trace.pickup is None else trace.pickup
+        unknown = np.nan if trace.pickup is None else 0
         regulating = grid.is_regulating(trace)
         directed_mw = np.minimum(trace.actual_mw, trace.setpoint_mw)
         return super().columns(trace, edges) | {
@@ -119,7 +120,7 @@ class Pickups(Metered):
             "requested_mw": np.where(sums[0], sums[1], np.nan),
             "picked_up_mw": np.where(sums[0], sums[2], np.nan),
             # Time on regulation has its energy paid under those rules.
-            "called_share": bins.share(called & ~regulating),
+            "called_share": bins.share(called & ~regulating) + unknown,
             "called_regulating_share": bins.share(called & regulating),
             "directed_mw": bins.mean(directed_mw, called & ~regulating),
         }

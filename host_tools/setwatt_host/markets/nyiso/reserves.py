@@ -84,9 +84,11 @@ class Reserves(Service):
                 f"The energy of a pickup is not settled. That needs {Quote.REAL_TIME_ENERGY}, and "
                 "the day-ahead schedule as awards of energy."
             )
-        if self.options.pickup_ratio and source.window(start_s, start_s + 60).pickup is None:
-            raise InputError("--pickup-ratio needs a pickup column in the trace. Add one.")
-        if self.options.pickup_ratio:
+        if source.window(start_s, start_s + 60).pickup is None:
+            if self.options.pickup_ratio:
+                raise InputError("--pickup-ratio needs a pickup column in the trace. Add one.")
+            self.notes.append("The trace has no pickup column: no pickup is judged or paid.")
+        elif self.options.pickup_ratio:
             self.notes.append("A day's pickup ratio rests on the pickups that the trace shows.")
         self._by_day: dict[int, list[Pickup]] = {}
         for pickup in called:

@@ -83,7 +83,8 @@ class VoltageSupport(Service):
         # A failure before --from still disqualifies.
         first_s = max(getattr(source, "whole", source).start_s, start_s - HISTORY_S)
         requests, outages = self._search(source, min(first_s, start_s), end_s)
-        self.tell([each for each in requests if each.deadline_s >= start_s], "requests")
+        told = [each for each in requests if each.deadline_s >= start_s]
+        self.tell(told or ["Neither reactive_setpoint_mvar nor --log shows a request."], "requests")
         self.tell(
             [
                 f"The AVR was out of automatic from {market_text(since_s)}, for "
