@@ -58,13 +58,15 @@ def test_what_is_missing_is_null_and_a_gap_has_no_rows(store, chain, out):
     assert first == (record_at(START_S).actual_0_kw / 1000, None, None) and None not in second
 
 
-def test_further_fields_are_null_until_the_site_maps_them(store, chain, out):
+def test_further_fields_and_terms_are_null_until_the_site_has_them(store, chain, out):
     chain.seal(chain.part(1))
+    chain.terms = chain.terms | {"droop_ppm": 50_000}
     chain.seal(
         [*chain.part(2), ("reactive", "voltage", "avr"), [(-12_500, 138_200, 1), (0, None, 0)]]
     )
     store.deliver(*chain.messages.values())
     export(store, out)
+    assert select(out, "droop") == [(None,), (0.05,), (0.05,)]
     assert select(out, "reactive_mvar, voltage_kv, avr") == [
         (None, None, None),
         (-12.5, 138.2, True),

@@ -76,6 +76,24 @@ def test_each_wrong_value_is_found_among_figures_that_are_checked_together(
     assert sum(call.args[0].kind == kind for call in one_by_one.call_args_list) == len(names)
 
 
+@pytest.mark.parametrize("rules", ["pjm-2015", "pjm-2025", "ercot"])
+def test_only_the_wrong_ones_of_a_days_figures_are_checked_one_by_one(
+    store, keys, monkeypatch, rules
+):
+    chain = Chain(keys, rules=rules, droop_ppm=50_000, governor_deadband_mhz=17)
+    parts = [chain.part(75) for _ in range(26)]
+    figures = [figure for part in parts for figure in part[-1]]
+    wrong = [next(f for f in figures if f.kind == kind) for kind in ("tracking", rules)]
+    for figure in wrong:
+        figure.values[next(iter(figure.values))] += 2000
+    store.deliver(*map(chain.seal, parts))
+    one_by_one = mock.Mock(wraps=units.check_figure)
+    monkeypatch.setattr(units, "check_figure", one_by_one)
+    assert [problem.kind for problem in store.verify().problems] == ["figure"] * 2
+    checked = [call.args[0] for call in one_by_one.call_args_list]
+    assert sorted(each[:3] for each in checked) == sorted(each[:3] for each in wrong)
+
+
 def test_a_signed_loss_is_reported_with_its_gap_and_the_figures_that_it_costs(store, chain, keys):
     batches = [*chain.run(75), chain.seal(losses=[chain.loss(8, 19)])]
     store.deliver(*batches[:10], *batches[20:])

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +13,7 @@ from setwatt_host.batches.payload import Batch, UnitPart
 from setwatt_host.batches.records import COLUMN, further_columns
 from setwatt_host.batches.varints import Integers, decode_records
 from setwatt_host.quantities import COLUMNS, FLAG
+from setwatt_host.trace import Terms
 
 _TIME = pa.timestamp("ms", "UTC")
 _SOURCE = {
@@ -41,10 +42,8 @@ _FLAGS = {
     "clock_stepped": ("quality", record.CLOCK_STEPPED),
 }
 _TERMS = {
-    "rules": pa.string(),
-    **dict.fromkeys(("response_mw_per_min", "low_mw", "high_mw"), pa.float64()),
-    "storage": pa.bool_(),
-    **dict.fromkeys(("droop", "governor_deadband_hz", "responsive_mw"), pa.float64()),
+    name: {str: pa.string(), bool: pa.bool_()}.get(kind, pa.float64())
+    for name, kind in get_type_hints(Terms).items()
 }
 
 

@@ -56,7 +56,7 @@ Values = Mapping[str, float]
 Compute = Callable[[Figure, TraceSource, int], Values]
 
 
-class _Tracking(Measure):
+class Tracking(Measure):
     before_s = after_s = 0
 
     def columns(self, trace: Trace, edges: Edges) -> Columns:
@@ -127,9 +127,7 @@ def _measured(
     return {name: float(columns[column][0]) * factor for name, (column, factor) in sources.items()}
 
 
-def _namesakes(measure: type[Measure], *names: str) -> Compute:
-    """For values that are named as their columns are, but for the unit."""
-    sources = {name: (name.partition("_")[0], 1) for name in names}
+def _plain(measure: type[Measure], sources: Sources) -> Compute:
     return partial(_measured, measure(Options()), sources=sources)
 
 
@@ -188,14 +186,22 @@ class _HalfHourly1(Score2025):
         return super().columns(replace(trace, on_control=None), edges)
 
 
-_HOURLY = ("windows", "score_ppm", "accuracy_ppm", "delay_ppm", "precision_ppm", "mileage_ppm")
-_HALF_HOURLY = ("marks", "score_ppm", "mileage_ppm")
+def _namesakes(*names: str) -> Sources:
+    """For values that are named as their columns are, but for the unit."""
+    return {name: (name.partition("_")[0], 1) for name in names}
+
+
+TRACKING_SOURCES = _namesakes("readings", "error_kw", "mileage_kw")
+HOURLY_SOURCES = _namesakes(
+    "windows", "score_ppm", "accuracy_ppm", "delay_ppm", "precision_ppm", "mileage_ppm"
+)
+HALF_HOURLY_SOURCES = _namesakes("marks", "score_ppm", "mileage_ppm")
 # By kind: the lengths that it can have, and how the host computes it.
 _KINDS: dict[str, tuple[range | tuple[int, ...], Compute]] = {
-    "tracking": ((3600,), _namesakes(_Tracking, "readings", "error_kw", "mileage_kw")),
+    "tracking": ((3600,), _plain(Tracking, TRACKING_SOURCES)),
     "perfagc": ((300, 3600), _perfagc),
-    "pjm-2015": ((3600,), _namesakes(Score2015, *_HOURLY)),
-    "pjm-2025": ((1800,), _namesakes(Score2025, *_HALF_HOURLY)),
+    "pjm-2015": ((3600,), _plain(Score2015, HOURLY_SOURCES)),
+    "pjm-2025": ((1800,), _plain(Score2025, HALF_HOURLY_SOURCES)),
     "nyiso": ((300,), _nyiso),
     "ercot": ((300,), _ercot),
     "pickup": (range(1, TEN_MINUTES_S + 1), _pickup),
@@ -204,7 +210,7 @@ _KINDS: dict[str, tuple[range | tuple[int, ...], Compute]] = {
 # Version 1 of the gateway scores PJM's time off control like any other, and moves NYISO's modified
 # signal at the rate offered. What it signed is true to its records, so it passes too.
 _AS_VERSION_1: dict[str, Compute] = {
-    "pjm-2015": _namesakes(_Hourly1, *_HOURLY),
-    "pjm-2025": _namesakes(_HalfHourly1, *_HALF_HOURLY),
+    "pjm-2015": _plain(_Hourly1, HOURLY_SOURCES),
+    "pjm-2025": _plain(_HalfHourly1, HALF_HOURLY_SOURCES),
     "nyiso": partial(_nyiso, measure=AtResponseRate),
 }

@@ -12,7 +12,7 @@ from setwatt_host.store.index import DAY_S, HOUR_S
 from setwatt_host.store.traces import Day, record_spans
 from setwatt_host.trace import Terms
 from setwatt_host.verify.evidence import DayProblem, DayResult
-from setwatt_host.verify.recursions import agreeing
+from setwatt_host.verify.series import agreeing
 from setwatt_host.words import counted, when
 
 # How long before its interval a record can still bear on a figure.
