@@ -12,6 +12,7 @@ from setwatt_host.sim.iso import generated_signal
 from setwatt_host.sim.plants import MODELS
 from setwatt_host.sim.tune import tune
 from setwatt_host.site.control import ControlKeys
+from setwatt_host.trace import Terms
 from support.commands import setwatt, setwatt_json
 from support.simulations import START_S, parameter_errors, simulated
 
@@ -90,3 +91,16 @@ def test_no_rate_or_operating_limit_is_among_the_settings_to_paste(tmp_path):
     settings = setwatt_json("tune", tmp_path / "trace.csv")["settings"]
     assert "deadband_mw" in settings
     assert not [key for key in settings if "ramp" in key or key in ("low_mw", "high_mw")]
+
+
+def test_only_a_score_that_can_be_tried_on_the_model_is_offered():
+    offered = setwatt("tune", "trace.csv", "--rules", "ercot", status=2).stderr
+    assert "'pjm-2025'" in offered and "nyiso-reserves" not in offered
+    with pytest.raises(InputError, match="cannot be tuned for"):
+        tune(generated("hydro"), "nyiso-reserves")
+
+
+def test_a_unit_whose_own_rules_cannot_be_tuned_for_is_tuned_for_the_default():
+    terms = Terms("ercot", 20, 0, 200, droop=0.05, governor_deadband_hz=0.017)
+    trial = tune(replace(generated("hydro", pass_through=True), terms=terms)).trial
+    assert trial.rules == "pjm-2015" and trial.tuned.score > trial.recorded_score

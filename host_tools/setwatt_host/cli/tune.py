@@ -7,17 +7,16 @@ import click
 
 from setwatt_host.cli.output import json_option, print_json, print_table, utc_text
 from setwatt_host.cli.trace_options import TraceArgument, print_notes, trace_argument
-from setwatt_host.markets import RULE_SETS
 from setwatt_host.sim.identify import Estimate
-from setwatt_host.sim.tune import Trial, Tuning, tune
+from setwatt_host.sim.tune import RULES, Trial, Tuning, tune
 
 
 @click.command(epilog="Example: setwatt tune historian.csv --basepoint-mw 100 --assigned-mw 10")
 @trace_argument
 @click.option(
     "--rules",
-    type=click.Choice([name for name, rules in RULE_SETS.items() if rules.measure.regulates]),
-    help="The score to tune for. [default: the unit's own, or pjm-2015]",
+    type=click.Choice(RULES),
+    help="The score to tune for. [default: the unit's own if it is one of these, or pjm-2015]",
 )
 @json_option
 def command(trace: TraceArgument, rules: str | None, as_json: bool) -> None:

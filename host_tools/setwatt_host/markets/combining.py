@@ -3,10 +3,20 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from setwatt_host.markets.money import NOTHING, quantity
 from setwatt_host.markets.results import Result, SettledInterval, Settlement
+
+
+class _Span(Protocol):
+    @property
+    def start_s(self) -> int: ...
+    @property
+    def end_s(self) -> int: ...
+
+
+Spanning = TypeVar("Spanning", bound=_Span)
 
 
 def common_preface(results: Sequence[Result]) -> dict[str, Any]:
@@ -48,9 +58,7 @@ def added_up(parts: Sequence[Settlement]) -> Settlement:
     preface = common_preface(parts)
     rank = {name: place for place, name in enumerate(preface["rules"].split(","))}
     lines = with_all_names([part.intervals for part in parts])
-    intervals = [
-        summed(sorted(group, key=lambda i: rank[i.rules])) for group in _overlapping(lines)
-    ]
+    intervals = [summed(sorted(group, key=lambda i: rank[i.rules])) for group in overlapping(lines)]
     warnings = Result(**preface).warnings
     others = (note for part in parts for note in part.notes if note not in part.warnings)
     return Settlement(
@@ -58,8 +66,8 @@ def added_up(parts: Sequence[Settlement]) -> Settlement:
     )
 
 
-def _overlapping(lines: Iterable[SettledInterval]) -> Iterator[list[SettledInterval]]:
-    group: list[SettledInterval] = []
+def overlapping(lines: Iterable[Spanning]) -> Iterator[list[Spanning]]:
+    group: list[Spanning] = []
     end_s = 0
     for line in sorted(lines, key=lambda line: line.start_s):
         if group and line.start_s >= end_s:

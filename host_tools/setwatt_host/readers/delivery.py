@@ -8,6 +8,7 @@ import numpy as np
 from setwatt_host.readers.cells import Integers
 from setwatt_host.readers.columns import Table
 from setwatt_host.readers.header import Column, key
+from setwatt_host.readers.stamps import parse_stamps
 from setwatt_host.readers.times import (
     TIME_COLUMNS,
     Marks,
@@ -44,7 +45,7 @@ def read_delivery_times(table: Table, zone: tzinfo, marks: Marks | None = None) 
     flagged = "repeated_hour_flag" in table and (by_hour or heading == "scedtimestamp")
     if not (quartered or flagged or heading == "deliveryhour"):
         return read_times(table, zone, marks)
-    stamps = dated_stamps(table, name)
+    stamps = dated_stamps(_month_first(table, name), name)
     if (stamps.offset_ms != NO_OFFSET).any() or (stamps.clock_ms > DAY_MS).any():
         raise table.error(
             int(((stamps.offset_ms != NO_OFFSET) | (stamps.clock_ms > DAY_MS)).argmax()),
@@ -70,6 +71,15 @@ def read_delivery_times(table: Table, zone: tzinfo, marks: Marks | None = None) 
     return Times(
         wall_ms - np.where(second, after, before), "start", by_hour and not quartered, name
     )
+
+
+def _month_first(table: Table, name: str) -> Table:
+    """That is ERCOT's order, so it needs no note on each of a month's 3,000 files."""
+    if table.options.date_order:
+        return table
+    with table.blaming("date" if "date" in table else name) as cells:
+        is_usual = parse_stamps(cells, None).assumed_order == "mdy"
+    return replace(table, options=replace(table.options, date_order="mdy")) if is_usual else table
 
 
 def _quarters_ms(table: Table) -> Integers:

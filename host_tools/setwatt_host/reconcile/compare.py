@@ -8,6 +8,7 @@ from decimal import Decimal
 from setwatt_host.errors import InputError
 from setwatt_host.markets import Settlement
 from setwatt_host.markets.clock import market_text, market_time
+from setwatt_host.markets.combining import added_up, known_sum
 from setwatt_host.markets.money import CENT, NOTHING, cents, dollar_text, quantity
 from setwatt_host.reconcile.matching import Match, matches
 from setwatt_host.reconcile.results import Difference, Quantity, Reconciliation, Unchecked
@@ -28,7 +29,7 @@ def reconcile(
     `tolerance` is in dollars an interval. By default it is what rounding can make: a cent for
     each line item that went into the amount.
     """
-    if not (services := _by_service(settlement, statement)):
+    if not (services := (_by_part if statement.parts else _by_service)(settlement, statement)):
         return _reconcile(settlement, statement, tolerance)
     results = [_reconcile(part, stated, tolerance) for part, stated in services if stated.lines]
     unstated = [
@@ -69,6 +70,28 @@ def _by_service(settlement: Settlement, statement: Statement) -> list[tuple[Sett
                 lines.append(replace(line, dollars=dollars, figures=figures))
         services.append((part, replace(statement, lines=lines)))
     return services if any(stated.lines for _, stated in services) else []
+
+
+def _by_part(settlement: Settlement, statement: Statement) -> list[tuple[Settlement, Statement]]:
+    services = settlement.parts or [settlement]
+    pairs = []
+    for part in statement.parts:
+        ours = added_up([service for service in services if service.rules in part.rules])
+        pairs.append((_only(ours, part.items) if part.items else ours, part.lines))
+    for service in services:
+        own = service.intervals[0].items
+        stated = {n for p in statement.parts if service.rules in p.rules for n in p.items or own}
+        if rest := [name for name in own if name not in stated]:
+            pairs.append((_only(service, rest), []))
+    return [(ours, replace(statement, lines=lines, parts=())) for ours, lines in pairs]
+
+
+def _only(settlement: Settlement, names: Sequence[str]) -> Settlement:
+    intervals = []
+    for interval in settlement.intervals:
+        items = {name: interval.items[name] for name in names}
+        intervals.append(replace(interval, items=items, amount=known_sum(items.values())))
+    return replace(settlement, intervals=intervals)
 
 
 def _largest_first(differences: Iterable[Difference]) -> list[Difference]:

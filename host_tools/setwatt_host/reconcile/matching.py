@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from setwatt_host.markets import SettledInterval
 from setwatt_host.markets.money import NOTHING
-from setwatt_host.reconcile.statement import Line
+from setwatt_host.reconcile.lines import Line
 from setwatt_host.reconcile.vocabulary import SUMMED, figures_of
 
 

@@ -27,6 +27,8 @@ from setwatt_host.readers.header import key, split_unit
 from setwatt_host.readers.one_unit import UNIT_COLUMN, one_unit
 from setwatt_host.readers.raw_rows import Row
 from setwatt_host.readers.times import Marks, lacks_times, padding
+from setwatt_host.reconcile.lines import Line as Line
+from setwatt_host.reconcile.lines import Part, clash, in_order, separate_parts
 from setwatt_host.reconcile.vocabulary import (
     AMOUNT_ALIASES,
     ERCOT_CODES,
@@ -40,28 +42,16 @@ _LEAST_PLACES = 2
 _LENGTHS_S = (HOUR_S, HOUR_S // 2, HOUR_S // 4)
 _NOT_DOLLARS = re.compile(r"[km]w|%|000|thousand", re.IGNORECASE)
 
-Values = Mapping[str, Decimal | None]
-
-
-@dataclass(frozen=True)
-class Line:
-    """A name is absent where the statement has no such column, and None where a cell is empty."""
-
-    start_s: int
-    end_s: int
-    # "amount", line items, or both. A charge is negative.
-    dollars: Values
-    figures: Values = field(default_factory=dict)
-    origin: str = "the statement"
-
 
 @dataclass(frozen=True)
 class Statement:
-    # In order of time, and not overlapping.
+    # In order of time, and not overlapping unless there are `parts`.
     lines: Sequence[Line]
     # The decimal places to which each figure is printed.
     places: Mapping[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    # Where tables for different dollars cover the same time, each is compared by itself.
+    parts: Sequence[Part] = ()
 
 
 def read_statement(
@@ -92,18 +82,23 @@ def read_statement(
     def add(table: Table) -> None:
         table = _without_padding(one_unit(table, unit), list(dollars), settlement.zone)
         spans = _spans(table, settlement, stamps)
-        more = [*of_file, *_lines(table, spans, list(dollars), list(figures))]
-        of_file[:] = _in_order(more, table.options, settlement.zone)
+        lines = list(_lines(table, spans, list(dollars), list(figures)))
+        # A later sheet with a bare total may be a summary of the first.
+        _parts([*of_file, lines], settlement, options, itemised=True)
+        of_file.append(lines)
         notes.extend(table.notes)
 
-    lines: list[Line] = []
+    tables: list[list[Line]] = []
     notes: list[str] = []
     for path in paths:
-        of_file: list[Line] = []
+        of_file: list[list[Line]] = []
         read_each(Path(path), [Search(columns, options, lacks)], add, notes)
-        lines += of_file
-    lines = _in_order(lines, options, settlement.zone)
-    return Statement(lines, {name: _places(lines, name) for name in figures}, tuple(notes))
+        tables += of_file
+    parts = _parts(tables, settlement, options)
+    if parts:
+        notes.append("Tables of the statement that cover the same time were taken to add up.")
+    lines = in_order(line for table in tables for line in table)
+    return Statement(lines, {name: _places(lines, name) for name in figures}, tuple(notes), parts)
 
 
 def _without_padding(table: Table, dollar_names: list[str], zone: ZoneInfo) -> Table:
@@ -219,17 +214,23 @@ def _stamps_end(table: Table, times: Times, by_custom: bool) -> bool:
     return by_custom
 
 
-def _in_order(lines: list[Line], options: FileOptions, zone: ZoneInfo) -> list[Line]:
-    lines = sorted(lines, key=lambda line: line.start_s)
-    for one, other in pairwise(lines):
-        if other.start_s < one.end_s:
-            raise InputError(
-                f"{other.origin} is for {market_text(other.start_s, zone)}, and so is "
-                f"{one.origin}. If another column has each row's own time or unit, name it: "
-                f"{options.flag('column')} time=HEADING, or unit=HEADING. Otherwise keep one row "
-                "for each interval: its latest version, with any later adjustment added."
-            )
-    return lines
+def _parts(
+    tables: list[list[Line]], settlement: Settlement, options: FileOptions, itemised: bool = False
+) -> list[Part]:
+    if (pair := clash(line for lines in tables for line in lines)) is None:
+        return []
+    is_bare = any(list(lines[0].dollars) == ["amount"] for lines in tables)
+    if not (itemised and is_bare) and (parts := separate_parts(tables, settlement)):
+        return parts
+    one, other = next(filter(None, map(clash, tables)), pair)
+    raise InputError(
+        f"{other.origin} is for {market_text(other.start_s, settlement.zone)}, and so is "
+        f"{one.origin}. If another column has each row's own time or unit, name it: "
+        f"{options.flag('column')} time=HEADING, or unit=HEADING. If they are for different "
+        "services, give each to --rules, or head each file's dollars with its own line items. "
+        "Otherwise keep one row for each interval: its latest version, with any later adjustment "
+        "added."
+    )
 
 
 def _places(lines: list[Line], name: str) -> int:

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from setwatt_host import markets
-from setwatt_host.errors import CheckError
+from setwatt_host.errors import CheckError, InputError
 from setwatt_host.sim import rig, units
 from setwatt_host.sim.identify import Estimate, identify
 from setwatt_host.sim.plants import Dynamics, Plant
 from setwatt_host.site.control import ControlKeys
 from setwatt_host.trace import Trace, TraceSource
 
+# The scores of following a regulation signal, which is what the model is played.
+RULES = [name for name, rules in markets.RULE_SETS.items() if rules.measure.regulates]
 TRIAL_S = 3 * 3600
 _MOST_STRETCHES_TRIED = 50
 # A model that misses by more than this share of the unit's movement explains too little.
@@ -54,6 +56,9 @@ class Tuning:
 
 
 def tune(source: TraceSource, rules: str | None = None) -> Tuning:
+    if rules in markets.RULE_SETS and rules not in RULES:
+        raise InputError(f"{rules} cannot be tuned for. Give --rules one of: {', '.join(RULES)}.")
+    own = source.terms.rules if source.terms and source.terms.rules in RULES else rig.RULES
     estimate = identify(source)
     if estimate.error_mw >= _WORST_FIT * estimate.spread_mw:
         raise CheckError(
@@ -68,7 +73,7 @@ def tune(source: TraceSource, rules: str | None = None) -> Tuning:
     if schedule is None:
         return Tuning(estimate, plain | _UNAIDED, None)
 
-    bench = _Bench(schedule, dynamics, rules or (source.terms.rules if source.terms else rig.RULES))
+    bench = _Bench(schedule, dynamics, rules or own)
     copied = bench.outcome(units.pass_through(bench.keys(plain)))
     settings = plain | _UNAIDED
     best = bench.outcome(bench.keys(settings))
