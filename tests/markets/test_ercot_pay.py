@@ -1,6 +1,7 @@
 """ERCOT's deviation charge and its pay for regulation, from its price files to a statement."""
 
 from decimal import Decimal as D
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
@@ -252,3 +253,22 @@ def test_a_statement_in_ercots_codes_signs_and_hours(tmp_path):
     (found,) = setwatt_json("reconcile", *flags, "--statement", statement, status=1)["differences"]
     assert (found["start"], found["cause"]) == ("2026-11-01T01:15:00-06:00", "price")
     assert found["difference"] == "-25.00"
+
+
+def test_a_folder_of_zips_is_read_as_it_was_downloaded(tmp_path):
+    flags = given(tmp_path, unit(200, 220, seconds=3600), "--awards", awards_file(tmp_path, *SOLD))
+    for file in list((tmp_path / "prices").iterdir()):
+        with ZipFile(file.with_suffix(".zip"), "w") as archive:
+            archive.write(file, f"../{file.name}")
+        file.unlink()
+    result = setwatt_json("settle", *flags)
+    assert (result["total"], result["coverage"]) == ("-312.00", 1)
+    assert not any("prices" in note for note in result["notes"])
+
+    with ZipFile(tmp_path / "bad.zip", "w") as archive:
+        archive.writestr("dam.csv", f"{YEARLY}\n06/01/2026,26:00,N,1,1,1,1,1")
+    refusal = setwatt("settle", *flags, "--prices", tmp_path / "bad.zip", status=2).stderr
+    assert "bad.zip, 'dam.csv', line 2" in refusal
+    (tmp_path / "bad.zip").write_bytes((tmp_path / "bad.zip").read_bytes()[:60])
+    refusal = setwatt("settle", *flags, "--prices", tmp_path / "bad.zip", status=2).stderr
+    assert "bad.zip is a damaged zip" in refusal

@@ -12,6 +12,7 @@ from setwatt_host.cli.market_options import Market, market_options
 from setwatt_host.cli.output import json_option, print_table
 from setwatt_host.cli.trace_options import TraceArgument, trace_argument
 from setwatt_host.markets import SettledInterval, Settlement
+from setwatt_host.markets.choosing import CHOICES
 from setwatt_host.markets.combining import summed
 from setwatt_host.markets.money import dollar_text
 
@@ -128,9 +129,14 @@ def _print_table(settlement: Settlement, detail: bool) -> None:
     first = settlement.intervals[0]
     level, groups = out.table_rows(settlement.intervals, settlement.zone, detail)
     ratio = ["mileage_ratio"] if "mileage_ratio" in first.details else []
+    own = CHOICES[first.rules][0].headings
+    prices = [name for name in first.prices if name in own or not own]
     # The table is wide enough without "credit" or "payment" over each column of dollars.
-    items = [name.removesuffix("_credit").removesuffix("_payment") + "_$" for name in first.items]
-    names = [level, "mw", "score", *first.prices, *ratio, *items, "amount_$", "coverage", "remarks"]
+    items = [
+        own.get(name) or name.removesuffix("_credit").removesuffix("_payment") + "_$"
+        for name in first.items
+    ]
+    names = [level, "mw", "score", *(own.get(name, name) for name in prices), *ratio, *items]
     rows = []
     for label, intervals in groups:
         line = summed(intervals) if intervals[1:] else intervals[0]
@@ -140,7 +146,7 @@ def _print_table(settlement: Settlement, detail: bool) -> None:
                 label,
                 out.number_text(line.mw, 3),
                 out.number_text(line.score, 4),
-                *(out.number_text(price, 2) for price in line.prices.values()),
+                *(out.number_text(line.prices[name], 2) for name in prices),
                 *(out.number_text(line.details[name], 3) for name in ratio),
                 *(out.number_text(dollars, 2) for dollars in (*known.values(), line.amount)),
                 out.share_text(line.coverage),
@@ -148,9 +154,9 @@ def _print_table(settlement: Settlement, detail: bool) -> None:
             ]
         )
     sums = [out.number_text(d, 2) for d in (*settlement.item_totals.values(), settlement.total)]
-    blanks = [""] * (2 + len(first.prices) + len(ratio))
+    blanks = [""] * (2 + len(prices) + len(ratio))
     print_table(
-        list(map(out.heading, names)),
+        list(map(out.heading, [*names, "amount_$", "coverage", "remarks"])),
         [*rows, ["Total", *blanks, *sums, out.share_text(settlement.coverage), ""]],
     )
     out.print_detail_hint(level, len(settlement.intervals))

@@ -88,6 +88,8 @@ class Ledger:
     key_price: ClassVar[str] = ""  # the series by which price files are known; "" if it needs none
     # With one of these, an interval is not priced.
     unpriced: ClassVar[tuple[Remark, ...]] = (Remark.KILOWATTS, Remark.OFFSET)
+    # For a table that would be too wide: the headings of the prices to show, and of the items.
+    headings: ClassVar[Mapping[str, str]] = {}
     takes: ClassVar[tuple[str, ...]]  # the fields of Options that it reads
     measure: ClassVar[type[Measure]]
     settled_by: ClassVar[type[Measure] | None] = None  # if a settlement needs another measure

@@ -27,6 +27,7 @@ from setwatt_host.readers.find_table import NoTable, Search, check_column_names,
 from setwatt_host.readers.header import key, split_unit
 from setwatt_host.readers.raw_rows import Row
 from setwatt_host.readers.times import lacks_times, padding, time_column
+from setwatt_host.readers.zips import TABLE_SUFFIXES, unzipped
 from setwatt_host.words import counted
 
 # A longer wait between two of NYISO's stamps means that a row is missing.
@@ -102,9 +103,9 @@ def read_prices(
     options: FileOptions | None = None,
     layouts: Sequence[PriceLayout] = (),
 ) -> Prices:
-    """Files of any ISO, or folders of them, in any order. `zone` chooses among energy prices.
+    """Files of any ISO, or folders or zips of them, in any order.
 
-    `layouts` are for the prices that only one rule set knows.
+    `zone` chooses among energy prices. `layouts` are for the prices that only one rule set knows.
     """
     options = replace(options or FileOptions(), shared=True)
     if not any(layout.lacks for layout in layouts):
@@ -114,8 +115,7 @@ def read_prices(
     notes: list[str] = []
     unmet = dict(options.columns)
     for path in map(Path, [paths] if isinstance(paths, Path | str) else paths):
-        find = _folder_tables if path.is_dir() else _file_tables
-        for layout, sheets in find(path, layouts, options, notes):
+        for layout, sheets in _tables(path, layouts, options, notes):
             for quote, found in _joined_sheets(sheets, layout, zone, notes):
                 steps[quote] += found
             for name, field in (item for table in sheets for item in table.fields.items()):
@@ -152,22 +152,38 @@ def _joined_sheets(
     yield from steps.items()
 
 
+def _tables(
+    path: Path, layouts: Sequence[PriceLayout], options: FileOptions, notes: list[str]
+) -> Iterator[tuple[PriceLayout, list[Table]]]:
+    if path.is_dir():
+        kinds = (*TABLE_SUFFIXES, ".zip")
+        files = [file for file in sorted(path.glob("[!.~]*")) if file.suffix.lower() in kinds]
+        if not files:
+            raise InputError(f"{path} holds no csv or xlsx file. Give a file of prices.")
+        yield from _folder_tables(path, files, layouts, options, notes)
+    elif path.suffix.lower() == ".zip" and path.is_file():
+        with unzipped(path) as files:
+            yield from _folder_tables(path, files, layouts, options, notes)
+    else:
+        yield from _file_tables(path, layouts, options, notes)
+
+
 def _folder_tables(
-    folder: Path, layouts: Sequence[PriceLayout], options: FileOptions, notes: list[str]
+    folder: Path,
+    files: list[Path],
+    layouts: Sequence[PriceLayout],
+    options: FileOptions,
+    notes: list[str],
 ) -> Iterator[tuple[PriceLayout, list[Table]]]:
     """A folder may hold other tables too. A bad value in a table of prices is still refused."""
-    kinds = (".csv", ".xlsx", ".xls")
-    files = [file for file in sorted(folder.glob("[!.~]*")) if file.suffix.lower() in kinds]
-    if not files:
-        raise InputError(f"{folder} holds no csv or xlsx file. Give a file of prices.")
     problems = {}
     for file in files:
         try:
-            yield from _file_tables(file, layouts, options, notes)
+            yield from _tables(file, layouts, options, notes)
         except InputError as problem:
-            problems[file.name] = problem
-    if len(problems) == len(files):
-        raise problems[files[0].name]
+            problems[str(file).removeprefix(str(folder)).lstrip("/\\, ")] = problem
+    if len(problems) == len(set(map(str, files))):
+        raise next(iter(problems.values()))
     if problems:
         notes.append(
             f"{folder}: not read as prices, and left out: {', '.join(problems)}. "

@@ -1,14 +1,17 @@
 """The keys of a [[unit]] from which ERCOT estimates its governor's response."""
 
-from pydantic import Field, field_validator
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
 
 from setwatt.settings import Terms
-from setwatt_host.site.fields import MAX_MW, Section, thousandths
+from setwatt_host.site.control import ControlKeys
+from setwatt_host.site.fields import MAX_MW, thousandths
 
 _NEEDED = {"droop": "0.05 for 5 %", "governor_deadband_hz": "0.017"}
 
 
-class ErcotKeys(Section):
+class ErcotKeys(ControlKeys):
     droop: float | None = None
     governor_deadband_hz: float | None = None
     responsive_mw: float | None = Field(None, ge=0, le=MAX_MW)
@@ -27,8 +30,15 @@ class ErcotKeys(Section):
             raise ValueError(f"{deadband_hz:g} is not from 0 to 0.5; write 17 mHz as 0.017")
         return deadband_hz
 
+    @model_validator(mode="after")
+    def _responds_within_its_range(self) -> Self:
+        most_mw = self.high_mw - min(0, self.low_mw)
+        if (self.responsive_mw or 0) > most_mw:
+            raise ValueError(f"responsive_mw is more than the unit has; use at most {most_mw:g}")
+        return self
+
     def check_ercot_keys(self, rules: str) -> None:
-        given = [key for key in ErcotKeys.model_fields if getattr(self, key) is not None]
+        given = [key for key in (*_NEEDED, "responsive_mw") if getattr(self, key) is not None]
         if rules != "ercot" and given:
             raise ValueError(f'{given[0]} is for rules = "ercot" alone; remove it')
         missing = [f"{key}, such as {like}" for key, like in _NEEDED.items() if key not in given]

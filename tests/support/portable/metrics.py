@@ -38,17 +38,16 @@ def records(seconds, setpoint_kw, actual_kw, start_s=0, **fields):
     state, quality = fields.get("state", record.ON_CONTROL), fields.get("quality", 0)
     for t in range(start_s, start_s + seconds, 4):
         readings = (setpoint_kw(t), actual_kw(t), setpoint_kw(t + 2), actual_kw(t + 2))
-        yield record.Record(
-            *((START_S + t,) + readings + (0, basepoint_kw, assigned_kw, 0, state, quality))
-        )
+        others = (0, basepoint_kw, assigned_kw, fields.get("frequency_mhz", 0), state, quality)
+        yield record.Record(*((START_S + t,) + readings + others))
 
 
 class Run:
     """One run of a gateway's metrics."""
 
-    def __init__(self, rules, response_kw_per_min=10_000):
+    def __init__(self, rules, response_kw_per_min=10_000, **others):
         self.log = AlarmLog()
-        self.metrics = UnitMetrics(terms(rules, response_kw_per_min), self.log)
+        self.metrics = UnitMetrics(dict(terms(rules, response_kw_per_min), **others), self.log)
         self.figures = []
 
     def feed(self, some_records):

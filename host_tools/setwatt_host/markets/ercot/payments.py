@@ -1,9 +1,10 @@
 """What ERCOT pays for Reg-Up and Reg-Down, less the set point deviation charge."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from itertools import pairwise
+from typing import ClassVar
 
 from setwatt_host.errors import InputError
 from setwatt_host.markets.awards import Product
@@ -44,6 +45,14 @@ class Payments(Ledger):
         *("low_mw", "high_mw", "storage", "zone", "droop", "governor_deadband_hz"),
         *("responsive_mw", "limit_percent", "limit_mw", "conditions"),
     )
+    headings: ClassVar[Mapping[str, str]] = {
+        "energy": "SPP",
+        "reg_up_day_ahead_payment": "Up DA $",
+        "reg_up_imbalance_payment": "Up RT $",
+        "reg_down_day_ahead_payment": "Down DA $",
+        "reg_down_imbalance_payment": "Down RT $",
+        CHARGE: "Deviation $",
+    }
     measure = Deployment
     settled_by = deviation.Quarters
 
