@@ -90,8 +90,8 @@ def test_a_bundle_older_than_the_image_is_refused(tmp_path, owner):
 @pytest.mark.parametrize("seed", range(cases(1)))
 def test_property_the_real_image_boots_after_a_power_cut_in_a_whole_update(tmp_path, owner, seed):
     image = image_with_bundle(owner)
-    # littlefs writes at most 128 bytes at a time, so unpacking takes at least this many writes.
-    cut_at = Rng(seed).between(1, (tmp_path / "made.bundle").stat().st_size // 128)
+    # Each file takes four writes at least: to create it, to fill it, to close it and to rename it.
+    cut_at = Rng(seed).between(1, 4 * len(owner.draft().files))
     with Board(tmp_path / "board", image, CUT_AT_WRITE=cut_at) as board:
         wait_until(lambda: board.resets, "the power cut")
         board.wait_for_cycle()
