@@ -39,7 +39,7 @@ def play_an_hour(folder, runtime):
     """The set point is 200 ± 3 MW. The unit is 20 MW high from 00:15 to 00:45, and 20 MW low in
     the last quarter. The frequency is 59.95 Hz from 00:15, and falls further once at 00:40."""
     unit = RegisterBank(actual_mw=200)
-    keys = ControlKeys(low_mw=40, high_mw=250, basepoint_mw=200, ramp_mw_per_min=600)
+    keys = ControlKeys(low_mw=40, high_mw=250, ramp_mw_per_min=600, follow_tolerance_mw=30)
     with set_stage(
         folder, Cast(runtime, "dnp3-tcp", keys, "a long password"), unit, START_S - 8
     ) as stage:
