@@ -7,7 +7,8 @@ from typing import SupportsIndex
 # The year 9999 begins. Dates near its end cannot be written in every time zone.
 TIME_LIMIT_S = 253_370_764_800
 _ACRONYMS = {"mw", "rmcp", "rmccp", "rmpcp", "pce", "nce", "aauce", "perfagc", "lbmp", "lmp", "rcp"}
-_ACRONYMS |= {"asp", "atg", "aepfr", "gredp"}
+_ACRONYMS |= {"asp", "atg", "aepfr", "gredp", "avr"}
+_SPELLINGS = {word: word.upper() for word in _ACRONYMS} | {"mvar": "MVAr", "kv": "kV"}
 
 
 def counted(count: SupportsIndex, noun: str) -> str:
@@ -17,7 +18,7 @@ def counted(count: SupportsIndex, noun: str) -> str:
 
 def heading(name: str) -> str:
     name = name.replace("_percent", "_%")
-    text = " ".join(word.upper() if word in _ACRONYMS else word for word in name.split("_"))
+    text = " ".join(_SPELLINGS.get(word, word) for word in name.split("_"))
     return text[0].upper() + text[1:]
 
 

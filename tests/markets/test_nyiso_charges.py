@@ -7,8 +7,10 @@ import pytest
 from setwatt_host.errors import InputError
 from setwatt_host.markets import Options, Prices, settle
 from setwatt_host.readers import write_trace
+from setwatt_host.reconcile import reconcile
+from setwatt_host.reconcile.statement import Line, Statement
 from support.commands import setwatt, setwatt_json
-from support.markets import prices, table, trace
+from support.markets import prices, table, trace, unix
 from support.nyiso import awards, awards_file, known, levels, log
 
 DAY_S = 86_400
@@ -121,3 +123,25 @@ def test_a_rate_is_set_on_some_mwh_and_billed_on_others(tmp_path, rules):
     nets, surplus = pooled(tmp_path, rules, ",charge,rate_mwh", *rows)
     assert (nets, surplus) == ({"cost": 1000, "a": -150, "b": -950}, 100)
     assert "no load to share the cost" in pooled(tmp_path, rules, "", "cost,0,1200", status=2)
+
+
+def test_a_monthly_statement_stands_beside_an_hourly_one(tmp_path):
+    write_trace(trace(3600, -110), file := tmp_path / "trace.csv")
+    stamps = (f"01/06/2025 {t // 60:02}:{t % 60:02}:00,40" for t in range(5, 65, 5))
+    hourly = table(tmp_path, "hourly.csv", "time,imbalance_payment", "2025-01-06 00:00,-400")
+    monthly = table(tmp_path, "monthly.csv", "date,scheduling_charge", "2025-01-01,8")
+    result = setwatt_json(
+        *("reconcile", file, "--rules", "nyiso-imbalance,nyiso-scheduling"),
+        *("--prices", table(tmp_path, "lbmp.csv", "Time Stamp,LBMP", *stamps)),
+        *("--awards", awards_file(tmp_path, (0, "energy", 0, "")), "--scheduling-rate", 0.8),
+        *("--statement", hourly, "--statement", monthly),
+    )
+    assert (result["compared"], result["statement_total"]) == (2, "-408.00")
+
+
+def test_a_monthly_line_is_not_allowed_a_cent_for_each_of_our_intervals():
+    month = trace(28 * DAY_S, 0, start_s=unix("2025-02-01T00:00-05:00"), period_s=10)
+    ours = settle(month, "nyiso-black-start", Prices({}), Options(black_start_cost=120_000))
+    for paid, is_right in ((10_000, True), (9_990, False)):
+        line = Line(month.start_s, month.end_s, {"amount": Decimal(paid)})
+        assert reconcile(ours, Statement([line])).ok == is_right

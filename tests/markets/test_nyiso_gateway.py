@@ -208,6 +208,7 @@ def test_a_pickup_and_mvar_requests_come_out_of_the_store_as_dollars(tmp_path, p
         "The AVR was out of automatic",
     ):
         assert told in page.read_text()
+    assert "makes no use of" not in page.read_text()
 
 
 def signed_figures(folder):

@@ -12,6 +12,7 @@ import pytest
 from setwatt_host.errors import InputError
 from setwatt_host.markets import Options, Remark, read_bids, score, settle
 from setwatt_host.markets.awards import Product
+from setwatt_host.markets.clock import market_time
 from setwatt_host.markets.nyiso.pickups import pickups
 from setwatt_host.markets.nyiso.reserve_prices import Location, demand_price
 from setwatt_host.markets.nyiso.voltage import lost_opportunity
@@ -38,6 +39,7 @@ def test_a_schedule_cut_for_one_interval_is_bought_back_at_its_price(tmp_path):
         "spinning_balancing_payment": "-200.00",
     }
     assert result.total == -100
+    assert [interval.mw for interval in result.intervals[1:4]] == [20, 0, 20]
     assert "2005 draft" in result.caveat
     assert "no row for non_synchronized or thirty_minute" in " ".join(result.notes)
 
@@ -362,3 +364,37 @@ def test_a_trace_that_cannot_show_pickups_has_no_known_energy(tmp_path):
     result = settle(HOUR, RULES, reserve_prices(5, 5, real_time_energy=60), Options(awards=sold))
     assert result.item_totals["reserve_energy_payment"] is None
     assert "no pickup column" in " ".join(result.notes)
+
+
+def test_quoted_files_give_reserves_by_zone_and_energy_by_generator(tmp_path):
+    def quoted(name, *rows):
+        return table(tmp_path, name, *('"' + '","'.join(row.split(",")) + '"' for row in rows))
+
+    stamps = [f"01/06/2025 00:{minute:02}:00" for minute in range(5, 25, 5)]
+    zones = (f"{stamp},{row}" for stamp in stamps for row in ("CAPITL,6,0,0", "WEST,1,0,0"))
+    units = (f"{stamp},{row}" for stamp in stamps for row in ("MY UNIT,60", "OTHER,1"))
+    files = [
+        quoted("rtasp.csv", f"Time Stamp,Name,{','.join(HEADINGS.values())}", *zones),
+        quoted("realtime_gen.csv", "Time Stamp,Name,LBMP ($/MWHr)", *units),
+    ]
+    sold = awards(tmp_path, (0, "spinning", 0, 10), (0, "energy", 100, ""))
+    made, options = called(1200, (300, 600, 20, 20)), Options(awards=sold, zone="CAPITL, MY UNIT")
+    assert list(known(settle(made, RULES, files, options)).values()) == ["0.00", "20.00", "180.00"]
+
+
+@pytest.mark.parametrize(("midnight", "hours"), [("03-09T00:00-05", 23), ("11-02T00:00-04", 25)])
+def test_both_days_of_the_clock_change_pay_each_of_their_hours(tmp_path, midnight, hours):
+    start_s = unix(f"2025-{midnight}:00")
+
+    def file(name, times_s, price):
+        rows = (f"{market_time(start_s + t):%m/%d/%Y %H:%M:%S,%Z},{price},0,0" for t in times_s)
+        return table(tmp_path, name, f"Time Stamp,Time Zone,{','.join(HEADINGS.values())}", *rows)
+
+    files = [
+        file("damasp.csv", range(0, hours * 3600, 3600), 5),
+        file("rtasp.csv", range(300, hours * 3600 + 1, 300), 3),
+    ]
+    rows = ((start_s - MIDNIGHT_S + hour * 3600, "spinning", 10, 12) for hour in (0, hours - 1))
+    made = trace(hours * 3600, 0, start_s=start_s, period_s=10)
+    result = settle(made, RULES, files, Options(awards=awards(tmp_path, *rows)))
+    assert (result.total, result.coverage) == (hours * (50 + 6), 1)

@@ -243,7 +243,8 @@ def zone_rows(table: Table, zone: str | None) -> Table | None:
     zones = sorted(set(table.text("zone")))
     if zone is None and len(zones) > 1:
         return None
-    rows = table if zone is None else table.where(table.matches("zone", zone))
+    # A unit's reserves may be priced by its zone, and its energy at its own bus.
+    rows = table if zone is None else table.where(table.matches("zone", zone, *zone.split(",")))
     if not len(rows):
         raise InputError(
             f"{table.place} has no prices for {quoted(zone or '')}. "

@@ -108,12 +108,14 @@ def _found(
     path: Path, options: FileOptions, find_header: HeaderFinder
 ) -> Generator[tuple[Sheet, Callable[[], Table]]]:
     """Each sheet that has the table, and a way to read it before the next is asked for."""
-    problem, any_found = None, False
+    problem, any_found, is_sound = None, False, False
     with closing(_sheets(path, options)) as sheets:
         for whole in sheets:
             for sheet, first, top, broken in _parts(whole, options):
                 if (found := find_header(sheet, top)) is None:
                     problem = problem or (broken if not top else None)
+                    # Quoted cells look broken under any separator but their own.
+                    is_sound |= not broken and any(cells[1:] for _, cells in top)
                     continue
                 if broken:
                     raise broken
@@ -122,7 +124,7 @@ def _found(
                 yield sheet, partial(read_body, sheet, found[0], rest, options)
             if any_found and whole.separator:
                 return
-    if problem and not any_found:
+    if problem and not (any_found or is_sound):
         raise problem
 
 

@@ -9,6 +9,7 @@ from setwatt_host.errors import InputError
 from setwatt_host.markets import Settlement
 from setwatt_host.markets.clock import market_text, market_time
 from setwatt_host.markets.combining import added_up, known_sum
+from setwatt_host.markets.grid import DAY_S, HOUR_S
 from setwatt_host.markets.money import CENT, NOTHING, cents, dollar_text, quantity
 from setwatt_host.reconcile.matching import Match, matches
 from setwatt_host.reconcile.results import Difference, Quantity, Reconciliation, Unchecked
@@ -171,6 +172,9 @@ def _why(match: Match, ours: Decimal | None) -> str:
 
 
 def _rounding(match: Match) -> Decimal:
+    if len(match.lines) == 1 and (length_s := match.end_s - match.start_s) > 2 * DAY_S:
+        # A month's line is rounded once, and ours once an hour.
+        return CENT / 2 * len(match.intervals[0].items) * length_s / HOUR_S
     return CENT * len(match.intervals[0].items) * max(len(match.intervals), len(match.lines))
 
 

@@ -151,7 +151,7 @@ def _spans(table: Table, settlement: Settlement, stamps: Marks | None) -> list[t
             f"{table.options.flag('stamps')} {stamps} was not used, since the heading "
             f"{quoted(table.heading(times.column))} says otherwise."
         )
-    if _is_monthly(times, settlement):
+    if _is_monthly(table, times, settlement):
         table.note("each row was taken to be for a whole month.")
         return [month_of(t, settlement.zone) for t in time_s]
     if _is_daily(times, settlement.zone):
@@ -177,8 +177,9 @@ def _spans(table: Table, settlement: Settlement, stamps: Marks | None) -> list[t
     return _clipped(spans, ends)
 
 
-def _is_monthly(times: Times, settlement: Settlement) -> bool:
-    names = settlement.rules.split(",")
+def _is_monthly(table: Table, times: Times, settlement: Settlement) -> bool:
+    stated = [p for p in settlement.parts if p.intervals[0].items.keys() & table.fields.keys()]
+    names = [name for part in stated or [settlement] for name in part.rules.split(",")]
     return (
         all(name in RULE_SETS and RULE_SETS[name].is_monthly for name in names)
         and all(month_of(t, settlement.zone)[0] == t for t in times.time_s.tolist())

@@ -66,7 +66,7 @@ def gather(
             f"{' and prices' if prices else ''}. Choose others with --rules."
         )
     notes += (reconciliation or result).notes
-    if settlement and all(interval.score is None for interval in settlement.intervals):
+    if settlement and not names[1:] and all(i.score is None for i in settlement.intervals):
         notes += scores.notes
     intervals = by_interval(scores, settlement)
     start_s, end_s = intervals[0].start_s, intervals[-1].end_s

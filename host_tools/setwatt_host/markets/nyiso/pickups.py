@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -103,6 +104,7 @@ class Pickups(Metered):
 
     before_s, after_s = TEN_MINUTES_S, THIRTY_MINUTES_S + SUSTAINED_S + 60
     shown = ("requested_mw", "picked_up_mw")
+    without_readings = ("mw",)
 
     def columns(self, trace: Trace, edges: Edges) -> Columns:
         sums = np.zeros((3, len(edges) - 1))
@@ -116,6 +118,7 @@ class Pickups(Metered):
         directed_mw = np.minimum(trace.actual_mw, trace.setpoint_mw)
         return super().columns(trace, edges) | {
             "score": grid.ratio(sums[2], sums[1]),
+            "mw": np.array([self._scheduled_mw(*span) for span in pairwise(edges.tolist())]),
             "pickups": sums[0],
             "requested_mw": np.where(sums[0], sums[1], np.nan),
             "picked_up_mw": np.where(sums[0], sums[2], np.nan),
@@ -124,6 +127,12 @@ class Pickups(Metered):
             "called_regulating_share": bins.share(called & regulating),
             "directed_mw": bins.mean(directed_mw, called & ~regulating),
         }
+
+    def _scheduled_mw(self, start_s: int, end_s: int) -> float:
+        """All the reserve in real time."""
+        market = self.options.awards.real_time if self.options.awards else {}
+        means = [market[each].mean(start_s, end_s) for each in RESERVES if each in market]
+        return float(sum(filter(None, means))) if means and None not in means else math.nan
 
     def remarks(self, figures: Figures) -> list[Remark]:
         if not figures["pickups"]:
