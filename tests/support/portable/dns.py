@@ -1,5 +1,6 @@
 """A stand-in for the resolver, so that no test makes a real DNS query."""
 
+import _thread
 import socket
 import time
 
@@ -14,11 +15,13 @@ class StuckResolver:
     def __init__(self, addresses=("127.0.0.1",)):
         self._addresses = addresses
         self.asked = []
+        self._asking = _thread.allocate_lock()  # MicroPython's unix port has no GIL
         self._stuck = True
 
     def getaddrinfo(self, host, *others):
         if host != "127.0.0.1":
-            self.asked.append(host)
+            with self._asking:
+                self.asked.append(host)
             while self._stuck:
                 time.sleep(0.02)
             if host != "plant.invalid":
