@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
 
     from setwatt.platform.clock import Clock
-    from setwatt.settings import Config
+    from setwatt.settings import Config, UnitSettings
 
 _RESTART_DELAY_S = 1
 _RECOVERED_AFTER_MS = 60_000
@@ -30,7 +30,9 @@ class Gateway:
         self.started_ms = clock.now_ms()
         self.journal = Journal(clock)
         self.telemetry = Telemetry(config, clock, self.journal)
-        self.units = [Unit(settings, clock, self.journal) for settings in config["units"]]
+        # What the ISO deals with: each is a unit on its own, or a plant.
+        self.units = [self._make_unit(settings) for settings in config["units"]]
+        self.units_and_members = self.units + [each for u in self.units for each in u.members]
         for unit in self.units:
             unit.on_failure = self._note_failure
         self.links: "list[LinkStatus]" = []
@@ -46,6 +48,13 @@ class Gateway:
         self._failed_at_ms: "dict[str, int]" = {}
         self._stopping = asyncio.Event()
         self._timer = clock.timer()
+
+    def _make_unit(self, settings: "UnitSettings") -> Unit:
+        if "members" not in settings:
+            return Unit(settings, self.clock, self.journal)
+        from setwatt.unit.plant import Plant
+
+        return Plant(settings, self.clock, self.journal)
 
     def add_link(self, name: str, address: str) -> LinkStatus:
         self.links.append(LinkStatus(name, address))
@@ -72,7 +81,7 @@ class Gateway:
         """Run until `stop`. An attachment sets up links, and may raise StartupError."""
         self.journal.event("started", "", "setwatt " + VERSION)
         folder, last_s = self.config["gateway"]["state"], self.telemetry.recorded.last_record_s
-        self._memories = [Memory(u, self.clock, folder, last_s) for u in self.units]
+        self._memories = [Memory(u, self.clock, folder, last_s) for u in self.units_and_members]
         self.after_cycle += [memory.after_cycle for memory in self._memories]
         try:
             for attach in attachments:

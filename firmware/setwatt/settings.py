@@ -128,7 +128,8 @@ class UnitSettings(TypedDict):
     id: str
     terms: Terms
     control: ControlSettings
-    modbus: NotRequired[ModbusSettings]  # a simulated unit has none
+    modbus: NotRequired[ModbusSettings]  # a plant has none, nor has a simulated unit
+    members: NotRequired[list["UnitSettings"]]  # a plant's units
     measured: list[str]
     recorded: NotRequired[list[str]]  # the further fields of its records
     stale_ms: int

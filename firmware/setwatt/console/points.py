@@ -10,7 +10,7 @@ _ROW = "%-16s%3s  %-17s%-13s%-10s%s"
 
 async def points(session: Session, words: "list[str]") -> None:
     say, has_hinted = session.terminal.say, False
-    for unit in session.units(words):
+    for unit in [each for named in session.units(words) for each in named.members or [named]]:
         await say(_ROW % (unit.id[:15], "Dev", "Place", "Type", "Raw", "Value"))
         for point in unit.points:
             row, hints = _row(point), order_hints(point)

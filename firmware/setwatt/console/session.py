@@ -75,13 +75,13 @@ class Session(Shell):
         return [self.take_unit(words, must_name=True)] if words else self.gateway.units
 
     def take_unit(self, words: "list[str]", must_name: bool = False) -> "Unit":
-        """Remove a unit's id from the front of `words`. A gateway's only unit need not be named."""
-        units = self.gateway.units
+        """Remove a unit's id from the front of `words`. An only unit or plant need not be named."""
+        units = self.gateway.units_and_members
         for unit in units:
             if words and words[0] == unit.id:
                 del words[0]
                 return unit
-        if len(units) == 1 and not (must_name and words):
+        if len(self.gateway.units) == 1 and not (must_name and words):
             return units[0]
         raise Refusal("name a unit after the command: " + ", ".join(unit.id for unit in units))
 

@@ -27,14 +27,19 @@ def _screen(gateway: "Gateway", units: "list[Unit]") -> "Iterator[str]":
     clock = gateway.clock
     now = date_and_time(clock.utc_ms()) + " UTC" if clock.is_set() else "CLOCK NOT SET"
     yield "%s  %s  up %s" % (gateway.id, now, duration(clock.now_ms() - gateway.started_ms))
-    yield from _one_unit(units[0]) if len(units) == 1 else _many_units(units)
+    members = [member for unit in units for member in unit.members]
+    if len(units) == 1:
+        yield from _one_unit(units[0])
+    if members or len(units) > 1:
+        yield from _many_units(members if len(units) == 1 else units + members)
     yield from labelled("Links", _links(gateway))
     backlog = gateway.telemetry.status()["backlog_batches"]
     yield from labelled("Telemetry", "batches awaiting a receipt: %d" % backlog)
     for warning in warnings(vitals.figures(), gateway.config["gateway"]["batch_seconds"]):
         yield from labelled("Warning", warning)
-    alarms = gateway.journal.active_alarms(units[0].id if len(units) == 1 else None)
-    if len(units) > 1 or not alarms:
+    is_one = len(units) == 1 and not members
+    alarms = gateway.journal.active_alarms(units[0].id if is_one else None)
+    if not (is_one and alarms):
         yield from labelled("Alarms", "%d active; type alarms" % len(alarms) if alarms else "none")
         return
     for alarm in alarms[:_MAX_ALARMS]:

@@ -36,7 +36,7 @@ def _unit_status(unit: Unit) -> "dict[str, Any]":
         value = unit.value(name)
         return None if value is None else value / 1000
 
-    return {
+    status: "dict[str, Any]" = {
         "id": unit.id,
         "following": unit.explain()[0],
         "setpoint_mw": thousandths("setpoint"),
@@ -47,3 +47,6 @@ def _unit_status(unit: Unit) -> "dict[str, Any]":
         "waiting_for": WAIT_NAMES[unit.controller.waiting_for],
         "score": thousandths("score"),
     }
+    if unit.members:
+        status["members"] = [_unit_status(member) for member in unit.members]
+    return status

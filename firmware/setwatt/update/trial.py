@@ -13,7 +13,8 @@ _CYCLE_AT_LEAST_EVERY_MS = 5000
 
 def _conditions(gateway: "Gateway") -> "dict[str, bool]":
     # Modbus is judged by its units, and nobody needs to be at the console.
-    conditions = {"unit " + unit.id: unit.value("actual") is not None for unit in gateway.units}
+    units = gateway.units_and_members
+    conditions = {"unit " + unit.id: unit.value("actual") is not None for unit in units}
     for link in gateway.links:
         if not link.name.startswith("console") and not link.name.startswith("modbus"):
             conditions["link " + link.name] = link.up or conditions.get("link " + link.name, False)

@@ -34,7 +34,7 @@ class Updater:
         self._gateway.stop(reboot=True)
 
     def _held_units(self) -> "list[str]":
-        return [unit.id for unit in self._gateway.units if unit.value("local_hold")]
+        return [unit.id for unit in self._gateway.units_and_members if unit.value("local_hold")]
 
     async def _end_trial(self) -> bool:
         """Whether the code that runs now may go on."""

@@ -79,7 +79,7 @@ def _rehearse(site: "Site", file: Path, runtime: str, out: Path, as_json: bool) 
         "Gateway": f"setwatt {VERSION} on {runtime}",
     }
     results, notes = [], remarks(site)
-    width = max(len(unit.id) for unit in site.units)
+    width = max(len(each.id) for each in site.resources())
     with replacing_bytes(out) as page:
         for result in rehearse(site, runtime):
             results.append(result)
@@ -117,6 +117,7 @@ def _serve(site: "Site", part: str, at: str, unit_id: str | None, seconds: int |
     from setwatt_host.site.fields import parse_address
 
     units = {unit.id: unit for unit in site.units}
+    units |= {plant.id: site.units_of(plant)[0] for plant in site.plants}
     if unit_id and unit_id not in units:
         raise InputError(f"--unit: the site has no unit {unit_id!r}; use {', '.join(units)}.")
     unit = units[unit_id] if unit_id else site.units[0]
@@ -125,7 +126,8 @@ def _serve(site: "Site", part: str, at: str, unit_id: str | None, seconds: int |
     except ValueError as error:
         raise InputError(f"--at: {error}, or give a serial port's path.") from error
     if part == "master":
-        question = f"This sends real setpoints for {unit.id} to {at}. Is that gateway on a bench?"
+        name = unit.plant or unit.id
+        question = f"This sends real setpoints for {name} to {at}. Is that gateway on a bench?"
         click.confirm(question, abort=True, err=True)
     serve = serve_master if part == "master" else serve_plant
     for line in islice(serve(site, unit, place), seconds):

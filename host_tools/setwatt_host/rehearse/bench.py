@@ -17,7 +17,7 @@ from setwatt_host.errors import CheckError, InputError
 from setwatt_host.rehearse.model import ModelUnit
 from setwatt_host.rehearse.resource import Orders, plan_moves
 from setwatt_host.site.fields import Address, SerialKeys
-from setwatt_host.site.model import Site, UnitSection
+from setwatt_host.site.model import PlantSection, Site, UnitSection
 from setwatt_host.testbed.master import Dnp3Master, Refused
 from setwatt_host.testbed.modbus_server import ModbusServer
 
@@ -62,7 +62,8 @@ def serve_master(site: Site, unit: UnitSection, at: Address | str) -> Iterator[s
             "The bench's master has no TLS. Give the gateway a copy of the site without ca, cert "
             "and key in [dnp3], and with allow_plaintext = true."
         )
-    settings, index = dnp3["masters"][0], site.units.index(unit)
+    resource = next(each for each in site.resources() if unit in site.units_of(each))
+    settings, index = dnp3["masters"][0], site.resources().index(resource)
     with ExitStack() as stack:
         try:
             if isinstance(at, str):
@@ -72,7 +73,7 @@ def serve_master(site: Site, unit: UnitSection, at: Address | str) -> Iterator[s
             master = Dnp3Master(
                 descriptor, settings["points"], settings["address"], settings["master"]
             )
-            yield from _swing(master, index, unit)
+            yield from _swing(master, index, resource)
         except OSError as error:
             raise CheckError(
                 f"No DNP3 with a gateway at {at}: {error.strerror or error}. Check that it runs "
@@ -80,7 +81,7 @@ def serve_master(site: Site, unit: UnitSection, at: Address | str) -> Iterator[s
             ) from error
 
 
-def _swing(master: Dnp3Master, index: int, unit: UnitSection) -> Iterator[str]:
+def _swing(master: Dnp3Master, index: int, unit: UnitSection | PlantSection) -> Iterator[str]:
     seconds, step_mw = _seconds(), plan_moves(unit).step_mw
     while (kw := master.read_all().get(index, {}).get("actual")) is None:
         yield f"{unit.id}: waiting for a good reading of its output"

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from setwatt_host.rehearse.model import is_watched
+from setwatt_host.rehearse.plants import band_at
 from setwatt_host.rehearse.resource import Moves, Sample
 from setwatt_host.rehearse.scene import Part, Scene
 
@@ -21,6 +23,7 @@ class Check(NamedTuple):
     method: str
     play: Callable[[Scene], None]
     place: Callable[[Moves], float] = lambda moves: moves.start_mw
+    is_for_plants: bool = False
 
 
 def _mw(value: float) -> str:
@@ -89,7 +92,7 @@ def _come_back(scene: Scene, since_s: int) -> None:
     for part in scene.parts:
         outputs_mw = [sample.output_mw for sample in part.samples[since_s:]]
         # A store rests while nobody drives it, and a trim may overshoot on the way back.
-        rest_mw = 0 if part.keys.storage else part.asked_mw
+        rest_mw = 0 if part.keys.storage else part.asked_mw - part.stored_mw[since_s - 1]
         low_mw, high_mw = sorted((rest_mw, part.asked_mw))
         bump_mw = max(low_mw - min(outputs_mw), max(outputs_mw) - high_mw)
         part.expect(
@@ -202,9 +205,11 @@ def restart(scene: Scene) -> None:
 
 def trip(scene: Scene) -> None:
     def is_safe(part: Part) -> bool:
-        harmless_mw = max(part.keys.low_mw, 0) + part.moves.tolerance_mw
-        is_waiting = part.now.is_obeyed and abs(part.now.register_mw) > harmless_mw
-        return not is_waiting or not any(is_watched(unit.keys) for unit in part.units)
+        return not any(
+            abs(unit.register_mw) > max(unit.keys.low_mw, 0) + part.moves.tolerance_mw
+            for unit in part.units
+            if unit.is_obeying() and is_watched(unit.keys)
+        )
 
     _raise(scene)
     began_s = scene.time_s
@@ -227,6 +232,41 @@ def trip(scene: Scene) -> None:
         part.summary = f"off control after {after_s} s"
 
 
+def one_trips(scene: Scene) -> None:
+    """The others give what they can without a crossing, which may need the ISO's permit."""
+    _take_control(scene)
+    began_s, wait_s, lost, least_mw = scene.time_s, 0.0, {}, {}
+    plants = [part for part in scene.parts if part.is_plant]
+    for part in plants:
+        lost[part] = unit = min(part.units, key=lambda each: (each.keys.storage, each.output_mw))
+        others = [each for each in part.units if each is not unit]
+        bands = [band_at(each.keys, each.output_mw) for each in others]
+        least_mw[part] = min(part.asked_mw, sum(high_mw for _, high_mw in bands))
+        slowest = min(each.keys.ramp_mw_per_min for each in others)
+        wait_s = max(wait_s, min(60 * abs(unit.output_mw) / slowest, _LONGEST_WAIT_S))
+        unit.is_tripped = True
+
+    def is_made_up(part: Part, sample: Sample) -> bool:
+        wanted_mw = min(max(sample.output_mw, least_mw[part]), part.asked_mw)
+        return abs(sample.output_mw - wanted_mw) <= part.moves.tolerance_mw
+
+    def is_settled(part: Part) -> bool:
+        return not part.is_plant or all(is_made_up(part, each) for each in part.samples[-10:])
+
+    scene.play(_PROMPT_S)
+    scene.play(wait_s + 4 * _PROMPT_S, is_settled)
+    for part in plants:
+        name, given = lost[part].keys.id, _mw(part.now.output_mw)
+        part.expect(
+            is_settled(part),
+            f"without {name}, the plant gave {given} of {_mw(part.asked_mw)}; map the online or "
+            f"breaker point of {name}",
+        )
+        part.expect(_is_on_control(part.now), f"the plant fell off control with {name}")
+        after_s = _seconds_until(part, began_s, partial(is_made_up, part))
+        part.summary = f"{name} tripped; the others gave {_mw(least_mw[part])} after {after_s} s"
+
+
 CHECKLIST = (
     Check("follow", "The ISO asks for a step up, and then a step down.", follow),
     Check(
@@ -245,4 +285,5 @@ CHECKLIST = (
     Check("lost Modbus", "The line to the controller is cut, and then restored.", lost_modbus),
     Check("restart", f"The gateway loses power for {_OUTAGE_S} s.", restart),
     Check("trip", "The unit trips to 0 MW.", trip),
+    Check("one trips", "One unit of a plant trips to 0 MW.", one_trips, is_for_plants=True),
 )

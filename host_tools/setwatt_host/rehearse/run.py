@@ -27,9 +27,11 @@ class Result(NamedTuple):
 def rehearse(site: Site, runtime: str = "cpython") -> Iterator[Result]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="setwatt-")))
-        needs_broker = any(unit.source[0] == "mqtt" for unit in site.units)
+        needs_broker = any(each.source[0] == "mqtt" for each in site.resources())
         broker_url = stack.enter_context(embedded_broker()) if needs_broker else None
         for number, check in enumerate(CHECKLIST):
+            if check.is_for_plants and not site.plants:
+                continue
             with Scene(site, folder / str(number), runtime, broker_url, check.place) as scene:
                 try:
                     check.play(scene.open())
@@ -38,6 +40,7 @@ def rehearse(site: Site, runtime: str = "cpython") -> Iterator[Result]:
                 results = [
                     Result(check, p.name, not p.failure, p.failure or p.summary, alarms, p.samples)
                     for p in scene.parts
+                    if p.is_plant or not check.is_for_plants
                     for alarms in [scene.alarms(p)]
                 ]
             yield from results

@@ -14,6 +14,7 @@ from setwatt_host.errors import CheckError
 from setwatt_host.keys.gateway_keys import read_secret
 from setwatt_host.launch import firmware_command
 from setwatt_host.rehearse.model import ModelUnit
+from setwatt_host.rehearse.plants import as_one_unit, place_units
 from setwatt_host.rehearse.resource import Moves, Orders, Sample, plan_moves
 from setwatt_host.rehearse.stand_ins import StandIns
 from setwatt_host.site.control import ControlKeys
@@ -34,8 +35,12 @@ class Part:
         self, name: str, index: int, keys: ControlKeys, units: list[ModelUnit], orders: Orders
     ) -> None:
         self.name, self.index, self.keys, self.units, self.orders = name, index, keys, units, orders
+        self.is_plant = len(units) > 1
         self.moves = plan_moves(keys)
         self.asked_mw = sum(unit.output_mw for unit in units)
+        if self.is_plant:
+            self.moves = self.moves._replace(start_mw=self.asked_mw)
+        self.stored_mw: list[float] = []  # what its stores gave in each sample
         self.samples: list[Sample] = []
         self.summary = ""
         self.failure = ""
@@ -53,6 +58,7 @@ class Part:
         register_mw = sum(unit.register_mw for unit in self.units)
         is_obeyed = any(unit.is_obeying() for unit in self.units)
         output_mw = sum(unit.output_mw for unit in self.units)
+        self.stored_mw.append(sum(unit.output_mw for unit in self.units if unit.keys.storage))
         self.samples.append(Sample(time_s, self.asked_mw, register_mw, is_obeyed, output_mw, read))
 
 
@@ -80,12 +86,16 @@ class Scene(ExitStack):
         self._wires = self.enter_context(StandIns(site, self._folder, self._broker_url))
         self._conductor = self.enter_context(Conductor(int(time.time())))
         self._wires.config["stepped_clock"] = self._conductor.port
-        units = [
-            ModelUnit(
-                keys, self._wires.buses[keys.modbus.bus].memory, self._place(plan_moves(keys))
-            )
-            for keys in site.units
-        ]
+        resources = []
+        for resource in site.resources():
+            own = site.units_of(resource)
+            keys = as_one_unit(resource, own) if own[0].plant else resource
+            places_mw = place_units(keys, own, self._place)
+            units = [
+                ModelUnit(unit, self._wires.buses[unit.modbus.bus].memory, mw)
+                for unit, mw in zip(own, places_mw, strict=True)
+            ]
+            resources.append((resource.id, keys, units))
         master = self.start_gateway()
         if self._broker_url:
             broker = Broker(parse_broker_url(self._broker_url))
@@ -93,11 +103,11 @@ class Scene(ExitStack):
             self._dispatcher = self.enter_context(
                 MqttDispatcher(broker, site.gateway.id, secret, lambda: self._conductor.utc_ms)
             )
-        for index, unit in enumerate(units):
-            by_dnp3 = unit.keys.source[0] == "dnp3"
+        for index, (name, keys, units) in enumerate(resources):
+            by_dnp3 = keys.source[0] == "dnp3"
             can_order = partial(master.can_order, unit_index=index) if by_dnp3 else bool
-            orders = Orders(unit.keys, can_order, unit.output_mw)
-            self.parts.append(Part(unit.keys.id, index, unit.keys, [unit], orders))
+            orders = Orders(keys, can_order, sum(unit.output_mw for unit in units))
+            self.parts.append(Part(name, index, keys, units, orders))
         return self
 
     def start_gateway(self) -> Dnp3Master:

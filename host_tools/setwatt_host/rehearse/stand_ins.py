@@ -26,7 +26,7 @@ def state_files(site: Site) -> list[Path]:
 
     The rest must stay behind: an installed update has the real addresses, and the spool the key.
     """
-    names = {unit.id for unit in site.units}
+    names = {unit.id for unit in site.units} | {plant.id for plant in site.plants}
     return [
         path for path in site.gateway.state.glob("*.*") if path.stem in names and path.is_file()
     ]
@@ -84,7 +84,11 @@ class StandIns(ExitStack):
 
     def _rewire_buses(self, site: Site) -> None:
         ends: dict[str, tuple[tuple[str, int] | None, Line | None]] = {}
-        settings = {unit["id"]: unit for unit in self.config["units"]}
+        settings = {
+            unit["id"]: unit
+            for each in self.config["units"]
+            for unit in each.get("members", [each])
+        }
         for unit in site.units:
             bus = unit.modbus.bus
             if bus not in ends:

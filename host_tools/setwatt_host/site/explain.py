@@ -9,7 +9,8 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from setwatt_host.site.model import Site
+from setwatt_host.site.model import PlantSection, Site
+from setwatt_host.site.plant import PLANT_KEYS
 
 Location = tuple[int | str, ...]
 
@@ -69,6 +70,8 @@ def _unknown_key(location: Location) -> str:
             if step == (field.alias or name):
                 model = next(_models_in(field.annotation), model)
     known = [field.alias or name for name, field in model.model_fields.items()]
+    if model is PlantSection:
+        known = list(PLANT_KEYS)
     # A key that is added at the end of the file lands in the last table.
     if homes := list(_tables_taking(str(location[-1]), Site, "")):
         return f"unknown key in this table; it belongs under {' or '.join(homes[:4])}"
@@ -82,6 +85,8 @@ def _tables_taking(key: str, model: type[BaseModel], prefix: str) -> Iterator[st
     for name, field in model.model_fields.items():
         dotted = prefix + (field.alias or name)
         for inner in _models_in(field.annotation):
+            if inner is PlantSection:  # a unit takes every key that a plant does
+                continue
             if found := inner.model_fields.get(key):
                 if any(_models_in(found.annotation)) and dotted.count(".") < 2:
                     yield f"the heading [{dotted}.{key}]"
@@ -102,8 +107,12 @@ def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
 def _dotted(location: Location, document: dict[str, Any]) -> str:
     """The key as a person would say it: a unit goes by its id, not its index."""
     words = [f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in location]
-    if location[:1] == ("unit",) and len(location) > 1 and isinstance(location[1], int):
-        unit = document["unit"][location[1]]
+    if (
+        location[:1] in (("unit",), ("plant",))
+        and len(location) > 1
+        and isinstance(location[1], int)
+    ):
+        unit = document[str(location[0])][location[1]]
         if isinstance(unit, dict) and isinstance(unit.get("id"), str) and unit["id"].isprintable():
             words[1] = f"[{unit['id'][:32]}]"
     key = "".join(words).lstrip(".")

@@ -1,9 +1,10 @@
 """A whole site file, and the JSON that it compiles to for the firmware."""
 
+import difflib
 from collections.abc import Iterator
 from typing import Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from setwatt.rule_sets import RULE_SETS
 from setwatt.settings import Config, GatewaySettings, UnitSettings
@@ -17,6 +18,7 @@ from setwatt_host.site.ercot import ErcotKeys
 from setwatt_host.site.fields import Name, Place, Section, SitePath, thousandths
 from setwatt_host.site.modbus import ModbusSection, check_buses
 from setwatt_host.site.mqtt import MqttSection
+from setwatt_host.site.plant import MemberKeys, PlantKeys, refuse
 
 CONFIG_VERSION = 1
 MAX_UNITS = 32
@@ -49,14 +51,25 @@ class GatewaySection(Section):
         }
 
 
-class UnitSection(ErcotKeys, ControlKeys):
-    id: Name
+class PlantSection(PlantKeys):
     rules: Literal[*_METERED]  # type: ignore[valid-type]
+
+
+class UnitSection(ErcotKeys, ControlKeys, MemberKeys):
+    id: Name
+    rules: Literal[*_METERED] | None = Field(None, validate_default=True)  # type: ignore[valid-type]
     modbus: ModbusSection
+
+    @field_validator("rules")
+    @classmethod
+    def _has_rules_or_a_plant(cls, rules: str | None, info: ValidationInfo) -> str | None:
+        if rules is None and info.data.get("plant") is None:
+            raise ValueError("this is required; add it")
+        return rules
 
     @model_validator(mode="after")
     def _points_serve_the_keys(self) -> Self:
-        self.check_ercot_keys(self.rules)
+        self.check_ercot_keys(self.rules or "")
         of_rules = {"frequency": 'rules = "ercot"'} if self.rules == "ercot" else {}
         for point, key in (self.needed_points() | of_rules).items():
             if point not in self.modbus.points.mapped():
@@ -74,7 +87,7 @@ class UnitSection(ErcotKeys, ControlKeys):
         limits_kw = thousandths(self.low_mw), thousandths(self.high_mw)
         return {
             "id": self.id,
-            "terms": self.with_ercot_terms(self.market_terms(self.rules)),
+            "terms": self.with_ercot_terms(self.market_terms(self.rules or "")),
             "control": self.control_settings(),
             "modbus": self.modbus.compile(self.deadband_mw, limits_kw),
             "measured": self.modbus.measured(),
@@ -90,6 +103,24 @@ class Site(Section):
     console: ConsoleSection = ConsoleSection.model_validate({})
     board: BoardSection | None = None
     units: list[UnitSection] = Field(alias="unit", min_length=1, max_length=MAX_UNITS)
+    plants: list[PlantSection] = Field([], alias="plant", max_length=MAX_UNITS // 2)
+
+    @model_validator(mode="after")
+    def _plants_fit_their_units(self) -> Self:
+        ids = [plant.id for plant in self.plants]
+        for at, unit in enumerate(self.units):
+            if unit.plant and unit.plant not in ids:
+                close = difflib.get_close_matches(unit.plant, ids, n=1, cutoff=0)
+                mend = f"did you mean {close[0]}?" if close else "add one"
+                refuse(("unit", at, "plant"), f"no [[plant]] has the id {unit.plant!r}; {mend}")
+        for at, plant in enumerate(self.plants):
+            if plant.id in (*ids[:at], *(unit.id for unit in self.units)):
+                refuse(
+                    ("plant", at, "id"), "a unit or another plant has this id; give each its own"
+                )
+            for key, why in plant.misfits(self.units_of(plant)):
+                refuse(("plant", at, key), why)
+        return self
 
     @model_validator(mode="after")
     def _units_fit_together(self) -> Self:
@@ -97,30 +128,51 @@ class Site(Section):
         for unit in self.units:
             if ids.count(unit.id) > 1:
                 raise ValueError(f"two units have the id {unit.id!r}; give each its own")
-            for source in unit.sources():
+        for each in self.resources():
+            kind = "plant" if isinstance(each, PlantSection) else "unit"
+            for source in each.sources():
                 if getattr(self, source) is None:
                     raise ValueError(
-                        f"unit {unit.id} takes its setpoint from {source}, but there is no "
-                        f"[{source}] table; add one, or change the unit's source"
+                        f"{kind} {each.id} takes its setpoint from {source}, but there is no "
+                        f"[{source}] table; add one, or change the {kind}'s source"
                     )
         check_buses({unit.id: unit.modbus for unit in self.units})
         if self.dnp3:
-            self.dnp3.check_points([unit.served() for unit in self.units])
+            self.dnp3.check_points(self.served())
         return self
+
+    def resources(self) -> list[UnitSection | PlantSection]:
+        """What the ISO deals with. A plant stands in the place of its first unit."""
+        plants = {plant.id: plant for plant in self.plants}
+        found = (plants[unit.plant] if unit.plant else unit for unit in self.units)
+        return list({each.id: each for each in found}.values())
+
+    def units_of(self, resource: UnitSection | PlantSection) -> list[UnitSection]:
+        return [unit for unit in self.units if resource.id == (unit.plant or unit.id)]
+
+    def served(self) -> list[ServedUnit]:
+        return [
+            each.served(self.units_of(each)) if isinstance(each, PlantSection) else each.served()
+            for each in self.resources()
+        ]
 
     def tables(self) -> Iterator[tuple[str, Section]]:
         """Every table in the file, with its name."""
         return _tables("", self)
 
     def compile(self, place: Place = str) -> Config:
-        served = [unit.served() for unit in self.units]
         return {
             "version": CONFIG_VERSION,
             "gateway": self.gateway.compile(place),
-            "dnp3": self.dnp3.compile(place, served) if self.dnp3 else None,
+            "dnp3": self.dnp3.compile(place, self.served()) if self.dnp3 else None,
             "mqtt": self.mqtt.compile(place) if self.mqtt else None,
             "console": self.console.compile(),
-            "units": [unit.compile() for unit in self.units],
+            "units": [
+                each.compile(self.units_of(each))
+                if isinstance(each, PlantSection)
+                else each.compile()
+                for each in self.resources()
+            ],
         }
 
 

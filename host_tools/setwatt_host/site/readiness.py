@@ -31,9 +31,11 @@ def check_files(site: Site) -> list[str]:
         if os.name == "posix" and path.stat().st_mode & 0o077
     ]
     if site.dnp3:
-        warnings += site.dnp3.warnings([unit.served() for unit in site.units])
+        warnings += site.dnp3.warnings(site.served())
     for unit in site.units:
         warnings += [f"Unit {unit.id} {risk}" for risk in unit.risks(unit.modbus.points.mapped())]
+    for plant in site.plants:
+        warnings += plant.warnings(site.units_of(plant))
     if site.mqtt is None:
         warnings.append("There is no [mqtt] table, so telemetry stays in the spool.")
     return warnings

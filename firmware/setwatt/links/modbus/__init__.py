@@ -8,7 +8,7 @@ from setwatt.links.modbus.wire import Wire, bus_address
 
 def start(gateway: Gateway) -> None:
     buses: "dict[str, Bus]" = {}
-    for unit in gateway.units:
+    for whole, unit in [(u, each) for u in gateway.units for each in u.members or [u]]:
         settings = unit.settings["modbus"]
         address = bus_address(settings)
         if address not in buses:
@@ -22,5 +22,6 @@ def start(gateway: Gateway) -> None:
         if driver.voltage_point:
             from setwatt.links.modbus.voltage_order import VoltageOrder
 
-            unit.voltage_order = order = VoltageOrder(driver, driver.voltage_point, gateway)
+            order = VoltageOrder(driver, driver.voltage_point, gateway)
+            unit.voltage_order = whole.voltage_order = order
             gateway.after_cycle.append(order.after_cycle)
