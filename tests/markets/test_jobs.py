@@ -100,3 +100,11 @@ def test_score_as_csv_has_the_figures_of_its_json(folder):
         (line["start"], line["accuracy"], "; ".join(line["remarks"]))
         for line in setwatt_json("score", *job)["intervals"]
     ]
+
+
+@pytest.mark.parametrize(
+    "line", ['rules = "PJM-2015"', 'rules =\u00a0"pjm-2015"', "rules = \u201cpjm-2015\u201d"]
+)
+def test_a_job_may_be_typed_in_capitals_or_pasted_from_a_letter(folder, line):
+    job = with_job(folder, JOB.replace('rules = "pjm-2015"', line))
+    assert setwatt_json("settle", *job)["total"] == "1476.31"

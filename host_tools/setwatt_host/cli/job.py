@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import tomllib
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from setwatt_host.errors import InputError
 MOST_BYTES = 64 * 1024
 # One job serves them all: each takes the keys that it has a flag for.
 _COMMANDS = ("score", "settle", "reconcile", "report")
+# What mail and word processors make of spaces and quotation marks.
+_AS_TYPED = str.maketrans("\u00a0\u201c\u201d\u2018\u2019", " \"\"''")
 
 
 def _options(command: click.Command | None) -> dict[str, click.Option]:
@@ -83,8 +86,12 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is over {MOST_BYTES // 1024} KiB. Is it a job file?")
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    text = "\n".join(text.splitlines())
     try:
-        return tomllib.loads("\n".join(text.splitlines()))
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text)
+        # Only now, since a heading in a sound file may truly have one of these.
+        return tomllib.loads(text.translate(_AS_TYPED))
     except (ValueError, RecursionError) as problem:
         raise InputError(
             f"{path} is not TOML: {problem}. Write each line like: rules = 'pjm'"

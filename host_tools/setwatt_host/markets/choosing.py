@@ -44,7 +44,7 @@ class Stretch(NamedTuple):
 def chosen_names(names: Names) -> list[str]:
     """Each name once. Raises InputError unless they are one ISO's different services."""
     text = names if isinstance(names, str) else ",".join(names or ())
-    listed = list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
+    listed = list(dict.fromkeys(filter(None, map(str.strip, text.lower().split(",")))))
     services: dict[str, str] = {}
     for name in listed:
         if name not in CHOICES:
