@@ -49,7 +49,12 @@ def judge(unit, moments, wishes=None):
     A long game is judged in parts, all with the same `wishes`.
     """
     wishes = wishes or Wishes(unit)
+    is_admitted = False
     for moment in moments:
+        is_frozen = moment.faults.get("actual") == "frozen"
+        tells_so = any(t["on_control"] and t["actual"] is None for _, t in moment.tellings())
+        is_admitted = is_frozen and (is_admitted or tells_so)
+        moment.meter_deceives = moment.is_stalled or (is_frozen and not is_admitted)
         moment.wish = wishes.after(moment)
         moment.goal = _goal(unit, moment)
     restarts_s = [moment.time_s for moment in moments if moment.has_restarted]
@@ -114,7 +119,7 @@ def _harmless(unit, moments):
         places += [moment.driven_mw, moment.output_mw, _limits(unit).nearest(moment.output_mw)]
         if moment.condition == "runback":
             places.append(min(moment.condition_mw, moment.driven_mw))
-        if moment.faults.get("actual") == "frozen" or moment.is_stalled:
+        if moment.meter_deceives:
             places.append(moment.meter_mw)
     return Band.around(*places)
 

@@ -39,6 +39,7 @@ class Moment:
     # What the judge makes of the orders so far.
     wish: object = None
     goal: object = None
+    meter_deceives: bool = False  # it is stuck, and the gateway has not said so yet
 
     @property
     def output_mw(self):

@@ -78,7 +78,7 @@ class Controller:
         if orders.get("agc_state") == AGC_ACTIVE:
             # A master that only repeats ACTIVE must not keep a dead unit on control.
             if state != AGC_ACTIVE or now_ms >= self._repeats_until_ms:
-                self.health.try_again()
+                self.health.try_again(self.safe_state.left_kw)
             self._repeats_until_ms = now_ms + self.settings["signal_timeout_ms"]
         if "permit_crossing" in orders and self.shaper.regions:
             self.shaper.regions.permit(now_ms, bool(orders["permit_crossing"]))
@@ -171,7 +171,7 @@ class Controller:
         if self.dispatch.agc.by_silence or not self.local.in_charge:
             self.dispatch.release(self.now_ms)
         self.local.release(self._resting_kw())
-        self.health.try_again()
+        self.health.try_again(self.safe_state.left_kw)
         self._publish()
 
     def set_manual(self, now_ms: int, kw: int, duration_ms: int) -> None:

@@ -115,10 +115,23 @@ class Health:
         elif fault is not self._alarmed:
             self._report(fault)
 
-    def try_again(self) -> None:
+    def try_again(self, register_kw: "int | None") -> None:
         if self.fault:
             self.given_up, self._side, self._flow_percent_millis = False, 0, 0
-            self._thaw()
+            # Control starts from the reading, which would throw the unit back to where it froze.
+            if (
+                register_kw is not None
+                and abs(register_kw - (self._reading_kw or 0)) <= self.felt_kw
+            ):
+                self._thaw()
+
+    @property
+    def frozen_kw(self) -> "int | None":
+        return self._reading_kw if self.frozen else None
+
+    def distrust(self, frozen_kw: "int | None") -> None:
+        """The meter was frozen at this reading before a restart."""
+        self.frozen, self._reading_kw = frozen_kw is not None, frozen_kw
 
     def believes(self, name: str, value: int) -> bool:
         """Whether a fresh reading may go to the ISO as good."""
@@ -152,7 +165,8 @@ class Health:
             self._thaw()
         self._reading_kw = reading_kw
         if sent_kw is None:
-            self._meter_still.restart(None, 0)
+            # Control will start from here, and its first move counts.
+            self._meter_still.restart(reading_kw, reading_kw)
             return
         self._meter_still.take(sent_kw, reading_kw, elapsed_ms, self.felt_kw, True)
         if self._meter_still.still_ms >= _FROZEN_AFTER_MS and not self.frozen:

@@ -37,9 +37,9 @@ class _PlantHealth(Health):
         super().__init__(settings, journal)
         self._members = members
 
-    def try_again(self) -> None:
+    def try_again(self, register_kw: "int | None") -> None:
         for member in self._members:
-            member.health.try_again()
+            member.health.try_again(member.safe_state.left_kw)
 
     def believes(self, name: str, value: int) -> bool:
         return True

@@ -49,6 +49,10 @@ class SafeState:
             self.left_kw = safe_kw if is_blind else actual_kw
         self.is_moving = False
         if safe_kw is not None and (obeys or safe_kw == 0):
+            # Without a heartbeat the unit stayed where it was, however far the register went.
+            was_ignored = self.has_heartbeat and not self.may_beat and self.left_kw is not None
+            if safe_kw and was_ignored and not is_blind and not self._is_at_output():
+                self.left_kw = actual_kw
             if self.left_kw is not None or (is_wanted and not obeys):
                 self._go_to(safe_kw, self.left_kw if obeys else None, elapsed_ms)
             is_safe = self.left_kw is not None

@@ -26,6 +26,7 @@ def gist(controller: Controller, now_ms: int) -> "tuple[Any, ...]":
         dispatch.regulate,
         _kind(controller),
         controller.health.given_up,
+        controller.health.frozen,
         _is_driving(controller),
         controller.safe_state.is_moving,
         source and (source.name, source.signal_kw is None, source.about_basepoint),
@@ -62,10 +63,10 @@ def snapshot(controller: Controller, now_ms: int, is_last: bool, is_streaming: b
         signal_kw = source.signal_kw if is_fresh else _quiet_signal_kw(controller, now_ms)
         form = None if source.signal_kw is None else source.about_basepoint
         signal = [source.name, form, signal_kw, age(source.signal_ms), age(source.basepoint_ms)]
-    is_driving, local = _is_driving(controller), controller.local
+    is_driving, local, health = _is_driving(controller), controller.local, controller.health
     is_local = local.held or local.manual_kw is not None
     return [
-        [dispatch.regulate, dispatch.ordered_assignment_kw, controller.health.given_up],
+        [dispatch.regulate, dispatch.ordered_assignment_kw, health.given_up, health.frozen_kw],
         [kind, basepoint.kw, basepoint.start_kw, basepoint.end_kw, age(basepoint.start_ms)],
         [agc.state, agc.by_silence, age(agc.since_ms)],
         signal,
@@ -87,8 +88,9 @@ def snapshot(controller: Controller, now_ms: int, is_last: bool, is_streaming: b
 
 def restore_undated(controller: Controller, now_ms: int, saved: "list[Any]") -> None:
     """Take up what holds at any age, and set aside a basepoint whose age matters."""
-    dispatch, kind = controller.dispatch, saved[1][0]
-    dispatch.regulate, dispatch.ordered_assignment_kw, controller.health.given_up = saved[0]
+    dispatch, health, kind = controller.dispatch, controller.health, saved[1][0]
+    dispatch.regulate, dispatch.ordered_assignment_kw, health.given_up, frozen_kw = saved[0]
+    health.distrust(frozen_kw)
     if kind != _SITES:
         dispatch.basepoint.forget(lost=kind in (_ISOS, _LOST))
     if saved[4][1]:
