@@ -205,7 +205,6 @@ def test_a_setpoint_far_from_its_band_gets_no_silent_figure(rules):
     assert not (rules.startswith("pjm") and wrong.total)
     briefly = settled(trace(3600, lambda t: wave(t) + 40 * (t // 60 == 7)), rules)
     assert briefly.doubts[0].startswith("Out of band (1 of")
-    assert settled(trace(3600, -100, basepoint_mw=0.0), rules).doubts[0].startswith("Idle at zero")
 
 
 @pytest.mark.parametrize("rules", REGULATION)
@@ -255,3 +254,64 @@ def test_rules_that_need_no_basepoint_are_guarded_without_one(rules):
     small = trace(3600, lambda t: wave(t) / 10 - 95, basepoint_mw=np.nan, assigned_mw=1.0)
     assert not settled(small, rules).doubts
     assert settled(scaled(small, 1000, 1000), rules).doubts[0].startswith("Not in MW")
+
+
+def stopped(actual_mw, basepoint_mw=0.0, **columns):
+    """An hour in which the historian's setpoint has fallen to 0 with the unit."""
+    return trace(3600, -100, actual_mw - 100, basepoint_mw=basepoint_mw, **columns)
+
+
+@pytest.mark.parametrize("actual_mw", [0, -0.3], ids=["dead meter", "station load"])
+@pytest.mark.parametrize("rules", REGULATION)
+def test_a_stop_that_takes_the_basepoint_to_zero_is_not_paid_in_silence(rules, actual_mw):
+    unknown = settled(stopped(actual_mw), rules)
+    if rules.startswith("pjm"):
+        assert unknown.total == 0 and unknown.doubts[0].startswith("Offline")
+    else:
+        assert unknown.total > 0 and unknown.doubts[0].startswith("Idle at zero")
+    generator = settled(stopped(actual_mw), rules, low_mw=40, high_mw=160)
+    assert generator.total <= 0 and generator.doubts[0].startswith("Offline")
+
+
+@pytest.mark.parametrize("rules", REGULATION)
+def test_a_battery_that_is_known_to_be_on_control_may_rest(rules):
+    storage = settled(stopped(0), rules, storage=True)
+    assert storage.total > 0 and not storage.doubts
+    flagged = settled(stopped(0, on_control=True), rules)
+    assert flagged.total > 0 and bool(flagged.doubts) == rules.startswith("pjm")
+
+
+@pytest.mark.parametrize("rules", REGULATION)
+def test_an_outage_is_seen_in_a_unit_whose_band_nearly_reaches_zero(rules):
+    small = settled(stopped(0, basepoint_mw=12.0), rules)
+    assert small.total <= 0 and small.doubts[0].startswith("Offline")
+    assert not settled(stopped(0, basepoint_mw=10.0), rules).doubts  # at the foot of its band
+
+
+@pytest.mark.parametrize("rules", REGULATION)
+def test_storage_that_stops_charging_for_a_pickup_is_not_offline(rules):
+    assert not settled(stopped(0, basepoint_mw=-20.0, pickup=True), rules).doubts
+
+
+@pytest.mark.parametrize("rules", REGULATION[:3])
+def test_a_setpoint_that_ramps_to_a_stepped_basepoint_is_priced(rules):
+    def ramp(t):  # 40 MW in ten minutes
+        return np.clip((t - 900) / 15, 0, 40) + wave(t) / 5
+
+    source = trace(3600, ramp, basepoint_mw=lambda t: 100.0 + 40 * (t >= 900), assigned_mw=2.0)
+    settlement = settled(source, rules)
+    assert settlement.total == 84  # 2 × (40 + 2)
+    assert [doubt[:11] for doubt in settlement.doubts] == ["Out of band"]
+
+
+@pytest.mark.parametrize("rules", REGULATION[3:])
+def test_a_ramp_without_a_basepoint_is_not_taken_for_kilowatts(rules):
+    source = trace(1800, lambda t: t / 7.5, period_s=10, basepoint_mw=np.nan, assigned_mw=1.0)
+    assert not settled(source, rules).doubts
+
+
+@pytest.mark.parametrize("basepoint_mw", [30.0, np.nan])
+@pytest.mark.parametrize("rules", REGULATION[3:])
+def test_an_offset_is_seen_in_a_small_unit(rules, basepoint_mw):
+    source = trace(3600, lambda t: wave(t) - 100, lambda t: wave(t) - 70, basepoint_mw=basepoint_mw)
+    assert settled(source, rules).doubts[0].startswith("Setpoint is an offset")

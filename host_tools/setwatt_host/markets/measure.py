@@ -11,7 +11,7 @@ import numpy as np
 from setwatt_host.markets.grid import DAY_S, FIVE_MINUTES_S, HOUR_S, Columns, Edges
 from setwatt_host.markets.options import Options
 from setwatt_host.markets.results import Remark, ScoredInterval, Summary
-from setwatt_host.markets.sanity import screened
+from setwatt_host.markets.sanity import RAMP_S, screened
 from setwatt_host.trace import Flags, Trace, TraceSource
 
 BLOCK_S = DAY_S
@@ -36,6 +36,7 @@ class Measure:
         "give --basepoint-mw or --assigned-mw"
     )
     regulates: ClassVar[bool] = True  # whether to take the regulation award, and check the trace
+    signal_rests: ClassVar[bool] = True  # whether the ISO may ask for exactly 0 for minutes on end
     without_readings: ClassVar[tuple[str, ...]] = ()  # the columns that need no good reading
 
     def __init__(self, options: Options) -> None:
@@ -87,12 +88,13 @@ class Measure:
         if not self.regulates:
             return self.read(source, edges), {}
         start_s, end_s = self._reach(source, edges)
+        start_s = min(start_s, int(edges[0]) - RAMP_S)
         trace = source.window(start_s - start_s % FIVE_MINUTES_S, end_s + -end_s % FIVE_MINUTES_S)
         if self.options.awards:
             awarded_mw = self.options.awards.regulation_mw(trace.time_s)
             known = ~np.isnan(awarded_mw)
             trace = replace(trace, assigned_mw=np.where(known, awarded_mw, trace.assigned_mw))
-        return screened(trace, edges)
+        return screened(trace, edges, self.options, self.signal_rests)
 
     def _rows(
         self, edges: Edges, columns: Columns, doubts: dict[Remark, Flags]

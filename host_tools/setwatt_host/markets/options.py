@@ -40,9 +40,9 @@ class Options:
     response_rate: float | None = _option(
         "MW_PER_MIN", "NYISO, ISO-NE: the unit's response rate.", scoring=True
     )
-    low_mw: float | None = _option("MW", "ISO-NE, ERCOT: the unit's low limit.", scoring=True)
+    low_mw: float | None = _option("MW", "The unit's low limit.", scoring=True)
     high_mw: float | None = _option("MW", "All but PJM: the unit's high limit.", scoring=True)
-    storage: bool | None = _option("", "NYISO, ERCOT: an energy storage resource.", scoring=True)
+    storage: bool | None = _option("", "An energy storage resource.", scoring=True)
     deadband_mw: float | None = _option("MW", "ISO-NE: the AGC setpoint deadband.", scoring=True)
     mileage_ratio: Decimal | None = _option("R", "PJM: the signal's mileage over RegA's.")
     day_ahead_mw: Decimal | None = _option("MW", "NYISO: regulation sold day-ahead. [default: 0]")

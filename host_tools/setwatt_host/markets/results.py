@@ -60,8 +60,9 @@ class Remark(StrEnum):
 # These put the trace itself in doubt, so they head a result.
 DOUBTS = {
     Remark.OFFLINE: (
-        "the output stays at 0 MW, away from the basepoint, so the unit was taken to be offline "
-        "and off control, and earns nothing for performance. If it ran, check the output's column"
+        "the output stays at 0 MW, away from the basepoint or with no signal, so the unit was "
+        "taken to be offline and off control, and earns nothing for performance. If it ran, check "
+        "the output's column; if it is storage at rest, give --storage"
     ),
     Remark.KILOWATTS: (
         "the readings or the assignment are far too large to be MW, so they are not priced. If a "
@@ -80,8 +81,9 @@ DOUBTS = {
         "mileage. Check the basepoint and the assignment of those times"
     ),
     Remark.IDLE: (
-        "setpoint and output both stay at exactly 0 MW, which is paid as a unit that follows. If "
-        "the unit was offline, give the trace an on_control column"
+        "the setpoint stays at exactly 0 MW and the output near it, which is paid as a unit that "
+        "follows. If it was offline, give its --low-mw or set on_control to 0; if it is storage at "
+        "rest, give --storage"
     ),
 }
 MEANINGS = {

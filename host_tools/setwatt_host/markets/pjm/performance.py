@@ -70,6 +70,8 @@ class _Marks:
 
 
 class _Score(Measure):
+    signal_rests = False
+
     def remarks(self, figures: Figures) -> list[Remark]:
         return [] if figures["control_share"] in (None, 1) else [Remark.OFF_CONTROL]
 
@@ -137,6 +139,7 @@ class _Paid(Measure):
     """A paid interval's own MW, coverage and time on control, with the score that covers it."""
 
     scored: ClassVar[type[Measure]]
+    signal_rests = False
 
     def __init__(self, options: Options) -> None:
         super().__init__(options)
