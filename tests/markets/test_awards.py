@@ -178,3 +178,19 @@ def test_a_rule_sets_zone_holds_for_the_selection_the_tables_and_the_page(
     assert (hour["start"], hour["amount"]) == ("2025-01-06T00:00:00-06:00", "10.00")
     setwatt("report", *given, "--out", tmp_path / "r.html")
     assert "Times are US Central" in (tmp_path / "r.html").read_text()
+
+
+def test_an_hourly_table_that_skips_hours_is_told_that_its_award_holds_through_them(tmp_path):
+    rows = [f"{hour}:00,regulation,20,20" for hour in (6, 7, 8, 9, 17, 18)]
+    (note,) = (note for note in awarded(tmp_path, *rows).notes if "holds" in note)
+    assert "line 5" in note and "8 hours" in note and "row of 0" in note
+    closed = awarded(tmp_path, *rows, "10:00,regulation,0,0")
+    blocks = awarded(tmp_path, "06:00,regulation,20,20", "10:00,regulation,0,0")
+    assert not any("holds" in note for note in (*closed.notes, *blocks.notes))
+
+
+def test_rules_without_a_day_ahead_market_say_that_such_awards_are_unused(tmp_path):
+    options = Options(awards=awarded(tmp_path, "00:00,regulation,20,"), response_rate=8)
+    for rules, unused in (("pjm", True), ("nyiso-capacity", False)):
+        notes = settle(trace(900, wave), rules, PRICES, options).notes
+        assert any("day-ahead awards of regulation" in note for note in notes) == unused

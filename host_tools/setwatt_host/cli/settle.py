@@ -16,6 +16,9 @@ from setwatt_host.markets.choosing import CHOICES
 from setwatt_host.markets.combining import summed
 from setwatt_host.markets.money import dollar_text
 
+# So that release 1's columns keep their places.
+_LAST_COLUMNS = ("measured_k", "amount_at_measured_k")
+
 
 @click.command(
     cls=GroupedCommand, epilog="Example: setwatt settle trace.csv --rules pjm --prices prices.csv"
@@ -79,7 +82,7 @@ def _as_json(interval: SettledInterval, zone: ZoneInfo) -> dict[str, Any]:
 
 
 def _flattened(settlement: Settlement, interval: SettledInterval) -> dict[str, object]:
-    return {
+    line: dict[str, object] = {
         "start": out.iso_time(interval.start_s, settlement.zone),
         "end": out.iso_time(interval.end_s, settlement.zone),
         "rules": interval.rules,
@@ -94,6 +97,7 @@ def _flattened(settlement: Settlement, interval: SettledInterval) -> dict[str, o
         "coverage": round(interval.coverage, 6),
         "remarks": "; ".join(interval.remarks),
     }
+    return dict(sorted(line.items(), key=lambda cell: cell[0] in _LAST_COLUMNS))
 
 
 def _csv_rows(settlement: Settlement, headings: list[str]) -> Iterator[list[object]]:

@@ -112,10 +112,20 @@ def _steps(table: Table, name: str, starts_s: list[int]) -> list[Step]:
         if awarded.setdefault(start_s, mw) != mw:
             problem = "differs from an earlier row of this time and product. Keep one of them"
             raise table.error(row, name, problem)
-    starts_s = sorted(awarded)
-    ends_s = [*starts_s[1:], hour_of(starts_s[-1])[1]]
-    return [
+    ordered_s = sorted(awarded)
+    ends_s = [*ordered_s[1:], hour_of(ordered_s[-1])[1]]
+    steps = [
         Step(start_s, end_s, mw, table.place)
-        for start_s, end_s in zip(starts_s, ends_s, strict=True)
+        for start_s, end_s in zip(ordered_s, ends_s, strict=True)
         if (mw := awarded[start_s]) is not None
     ]
+    # An ISO's download has a row for each hour that was awarded, and none for the others.
+    held = [step for step in steps if step.value and step.end_s - step.start_s > HOUR_S]
+    if held and 2 * len(held) < sum(bool(step.value) for step in steps):
+        table.note(
+            f"most awards last an hour or less, but that on line "
+            f"{table.lines[starts_s.index(held[0].start_s)]} holds for "
+            f"{(held[0].end_s - held[0].start_s) / HOUR_S:g} hours, until its product's next row. "
+            "Where nothing was sold, add a row of 0."
+        )
+    return steps

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from setwatt_host.errors import InputError
+from setwatt_host.markets.awards import Product
 from setwatt_host.markets.choosing import Names, Stretch, chosen_names, price_layouts, stretches
 from setwatt_host.markets.combining import added_up, common_preface, with_all_names
 from setwatt_host.markets.grid import regular_edges
@@ -138,10 +139,16 @@ def _preface(
 def _unused(found: Sequence[Stretch], options: Options) -> tuple[str, ...]:
     used = {stretch.rules.name: stretch.rules for stretch in found}
     taken = {"awards", *(name for rules in used.values() for name in rules.takes)}
+    if any(rules.measure.regulates for rules in used.values()):
+        taken |= {"low_mw", "storage"}  # they tell an outage from a rest
     products = {product for rules in used.values() for product in rules.products}
+    sells_ahead = "day_ahead_mw" in taken
     unused = [flag(name) for name in options.given() if name not in taken]
-    if options.awards:
-        unused += (f"the {p} awards" for p in options.awards.products if p not in products)
+    if awards := options.awards:
+        unused += (f"the {p} awards" for p in awards.products if p not in products)
+        ahead, real_time = (m.get(Product.REGULATION) for m in (awards.day_ahead, awards.real_time))
+        if ahead and not real_time and Product.REGULATION in products and not sells_ahead:
+            unused.append("day-ahead awards of regulation: only real_time_mw is the assignment")
     return (f"{','.join(used)} makes no use of {', '.join(unused)}.",) if unused else ()
 
 

@@ -21,8 +21,6 @@ Check = Callable[[markets.Settlement], Reconciliation]
 @dataclass(frozen=True)
 class Report(Result):
     intervals: list[Period]
-    # The same, by the intervals that have a score each.
-    scored: list[Period]
     # The whole span as one period.
     total: Period
     # None without prices.
@@ -30,6 +28,8 @@ class Report(Result):
     # None for a trace from a file.
     signed: Signed | None
     notes: tuple[str, ...]
+    # The intervals again, gathered into those that have a score each.
+    scored: Sequence[Period] = ()
     # None without a statement.
     reconciliation: Reconciliation | None = None
     summaries: Sequence[Summary] = ()
