@@ -1,4 +1,4 @@
-"""Scores and settlements under PJM's, NYISO's and ISO-NE's rules. See settlement.md."""
+"""Scores and settlements under PJM's, NYISO's, ISO-NE's and ERCOT's rules. See settlement.md."""
 
 from setwatt_host.markets.awards import Awards, Product, read_awards
 from setwatt_host.markets.bids import read_bids

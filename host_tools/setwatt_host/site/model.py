@@ -11,7 +11,6 @@ from setwatt.settings import Config, GatewaySettings, UnitSettings
 from setwatt_host.quantities import FURTHER_FIELDS, QUANTITIES
 from setwatt_host.site.board import BoardSection
 from setwatt_host.site.console import ConsoleSection
-from setwatt_host.site.control import ControlKeys
 from setwatt_host.site.dnp3 import Dnp3Section
 from setwatt_host.site.dnp3_points import ServedUnit
 from setwatt_host.site.ercot import ErcotKeys
@@ -55,7 +54,7 @@ class PlantSection(PlantKeys):
     rules: Literal[*_METERED]  # type: ignore[valid-type]
 
 
-class UnitSection(ErcotKeys, ControlKeys, MemberKeys):
+class UnitSection(ErcotKeys, MemberKeys):
     id: Name
     rules: Literal[*_METERED] | None = Field(None, validate_default=True)  # type: ignore[valid-type]
     modbus: ModbusSection
