@@ -14,10 +14,11 @@ _ANY_DISTANCE_KW = 500_000_000
 
 
 class MemberController(Controller):
-    """Between `sense` and `act`, the plant sets `wish_kw`, `kw_per_min` and `is_asked`."""
+    """Between `sense` and `act`, the plant sets `wish_kw`, `kw_per_min` and `is_free`."""
 
     def __init__(self, settings: "ControlSettings", journal: "UnitJournal", is_store: bool) -> None:
         self.is_store = is_store
+        self.plant: "Controller | None" = None
         self.measured: "dict[str, int | None]" = {}
         self.is_cut_off = False  # its writes fail
         self.output_kw: "int | None" = None  # None unless it can be believed
@@ -25,7 +26,6 @@ class MemberController(Controller):
         self.share_kw: "int | None" = None
         self.wish_kw: "int | None" = None
         self.kw_per_min = settings["regulation_kw_per_min"]
-        self.is_asked = False
         # How far its share may go without a crossing, and how far in what is left of this step.
         self.floor_kw = self.ceiling_kw = self.reach_kw = 0
         self.is_free = False  # the plant may move its share in this step
@@ -35,8 +35,12 @@ class MemberController(Controller):
     def inherit(self, now_ms: int, agc_state: int) -> None:
         """The AGC state is the plant's."""
 
+    @property
+    def waiting_for(self) -> int:
+        return self.plant.waiting_for if self.plant else 0
+
     def is_wanted(self) -> bool:
-        return self.is_asked
+        return self.plant is not None and (self.plant.is_wanted() or self.plant.local_hold)
 
     def is_available(self) -> bool:
         return not (self.health.fault or self.local.in_charge)
@@ -143,3 +147,5 @@ class MemberController(Controller):
     def _publish(self) -> None:
         super()._publish()
         self.setpoint_kw = self.share_kw if self.on_control else None
+        if self.plant:
+            self.agc_state = self.plant.agc_state

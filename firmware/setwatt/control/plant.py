@@ -94,6 +94,8 @@ class PlantController(Controller):
         self.shaper: _PlantShaper = _PlantShaper(
             settings, self.health, self.dispatch.basepoint, journal
         )
+        for member in members:
+            member.plant = self
         self._sharing = Sharing(members)
         self._inputs: "dict[str, int | None]" = {"actual": None, "frequency": None}
 
@@ -182,7 +184,6 @@ class PlantController(Controller):
     def _brief(self, member: "MemberController") -> None:
         """Say whether a unit is free for sharing, or else what it is to do."""
         dispatch, safe_kw = self.dispatch, member.settings["safe_kw"]
-        member.is_asked = self.is_wanted() or self.local_hold
         member.dispatch.regulating = dispatch.regulating and self.on_control
         member.is_free = False
         if self.command_kw is None:

@@ -35,8 +35,6 @@ class Member(Unit):
     def value(self, name: str) -> "int | None":
         if name == "actual":
             return self.controller.output_kw
-        if name in ("agc_state", "waiting_for"):
-            return self._plant.value(name)
         return None if name == "score" else super().value(name)
 
 

@@ -185,6 +185,7 @@ def test_off_and_test_let_every_unit_go():
         yard.run(2, setpoint=105_000)
         yard.run(10, setpoint=90_000, agc_state=state)
         assert yard.registers() == [100_000, 0]
+        assert [unit.value("agc_state") for unit in yard.units] == [state, state]
 
 
 def test_a_store_rests_when_the_iso_has_gone():
