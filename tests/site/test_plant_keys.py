@@ -23,6 +23,8 @@ def test_a_plant_takes_one_place_among_the_dnp3_points(tmp_path):
     assert [unit["id"] for unit in config["units"]] == ["falls", "g1"]
     rows = config["dnp3"]["masters"][0]["points"]
     assert [row[1] for row in rows if row[3] == "actual"] == [0, 32]
+    of_plant, of_unit = ({(row[0], row[3]) for row in rows if row[2] == at} for at in (0, 1))
+    assert of_plant == of_unit
 
 
 def test_a_plant_without_a_frequency_is_warned_of(tmp_path):

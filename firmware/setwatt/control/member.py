@@ -140,7 +140,8 @@ class MemberController(Controller):
             shaper.start(actual_kw)
         self.local.rest_kw = None
         shaper.note_wish(wish_kw)
-        aided = self.is_free and self.dispatch.regulating
+        is_active = self.plant is not None and self.plant.on_control
+        aided = is_active and self.is_free and self.dispatch.regulating
         shaper.move(self.now_ms, elapsed_ms, wish_kw, self.kw_per_min, aided)
         self.command_kw, self.on_control = shaper.kw, True
 

@@ -184,7 +184,7 @@ class PlantController(Controller):
     def _brief(self, member: "MemberController") -> None:
         """Say whether a unit is free for sharing, or else what it is to do."""
         dispatch, safe_kw = self.dispatch, member.settings["safe_kw"]
-        member.dispatch.regulating = dispatch.regulating and self.on_control
+        member.dispatch.regulating = dispatch.regulating
         member.is_free = False
         if self.command_kw is None:
             # After a restart, a unit keeps its command until all have been heard from.

@@ -130,7 +130,9 @@ class PlantKeys(ErcotKeys):
         quantities = {name: q for unit in units for name, q in unit.served().quantities.items()}
         rating_mw = max(abs(self.low_mw), abs(self.high_mw))
         timeout_s = self.signal_timeout_seconds
-        return ServedUnit(self.id, rating_mw, _passed_on(units), quantities, timeout_s)
+        return ServedUnit(
+            self.id, rating_mw, ["setpoint", *_passed_on(units)], quantities, timeout_s
+        )
 
     def compile(self, units: "Sequence[UnitSection]") -> UnitSettings:
         control, terms = self.control_settings(), self.market_terms(self.rules)
