@@ -1,9 +1,11 @@
 """The `setwatt` command. Each subcommand is the `command` of the module that bears its name."""
 
+import ast
 import gc
-import importlib
+import importlib.util
 import os
 import sys
+from pathlib import Path
 from typing import Any
 
 import click
@@ -52,6 +54,12 @@ class _Setwatt(click.Group):
                 formatter.write_dl([(f"{name:13}", self._summary(ctx, name)) for name in names])
 
     def _summary(self, ctx: click.Context, name: str) -> str:
+        if importlib.util.find_spec("numpy"):
+            # All is installed, and the source tells as much as a slow import of every command.
+            tree = ast.parse(Path(__file__).with_name(f"{name}.py").read_bytes())
+            for node in tree.body:
+                if isinstance(node, ast.FunctionDef) and node.name == "command":
+                    return click.Command(name, help=ast.get_docstring(node)).get_short_help_str(100)
         try:
             command = self.get_command(ctx, name)
         except ModuleNotFoundError:
