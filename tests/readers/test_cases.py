@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 from setwatt_host.markets import Options, read_prices, settle
-from setwatt_host.markets.prices import Quote
 from setwatt_host.readers import TraceOptions, read_trace
 from setwatt_host.reconcile import read_statement
 from support.commands import setwatt, setwatt_json
@@ -69,11 +68,13 @@ def test_iso_new_englands_prices_fall_on_their_hours(words, prices):
     assert {name: float(found[name]) for name in prices} == prices
 
 
-def test_a_report_of_energy_prices_is_read_beside_the_regulation_prices():
-    prices = read_prices(["isone-prices.csv", "isone-lmp.csv"], "ELM")
-    start_s = unix_s("2025-01-14T06:00-05:00")
-    assert prices[Quote.LMP].mean(start_s, start_s + 3600) == 55
-    assert prices[Quote.CAPACITY].mean(start_s, start_s + 900) == 36
+def test_a_report_of_energy_prices_is_read_beside_the_regulation_prices(tmp_path):
+    words = f"settle good.csv {HOURLY} --prices isone-prices.csv --prices isone-lmp.csv --zone ELM"
+    assert float(run(words)["intervals"][0]["prices"]["rcp"]) == 36
+    # Only the make-whole payment has a use for the LMP.
+    (tmp_path / "bids.csv").write_text("mw,price\n160,30\n")
+    words += f" --bids {tmp_path / 'bids.csv'} --capacity-offer 5 --low-mw 40 --high-mw 160"
+    assert float(run(words)["intervals"][0]["prices"]["lmp"]) == 55
 
 
 @pytest.mark.parametrize(

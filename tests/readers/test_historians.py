@@ -209,3 +209,64 @@ def test_a_further_column_that_does_not_read_costs_only_itself(tmp_path):
     assert not trace.further and noted(trace, "voltage_kv was left out", "in kV")
     with refusal("'pu'"):
         read(tmp_path, rows, columns={"voltage_kv": "Voltage"})
+
+
+def test_samples_of_which_many_are_lost_are_read_with_their_gaps(tmp_path):
+    offsets_s = np.cumsum([2, 2, 2, 4, 8] * 10).tolist()
+    trace = read(tmp_path, ramp(offsets_s))
+    assert_array_equal(trace.setpoint_mw, [s if s in offsets_s else NAN for s in range(2, 181, 2)])
+    assert not noted(trace, "--on-change")
+
+
+def stored_on_change(steps_s):
+    return [HEADINGS, *([at(s), n, n] for n, s in enumerate(np.cumsum(steps_s).tolist()))]
+
+
+def test_values_stored_on_change_are_known_by_moving_no_further_in_a_longer_step(tmp_path):
+    with refusal("--on-change"):
+        read(tmp_path, stored_on_change([2, 2, 2, 4, 8] * 10))
+    assert noted(read(tmp_path, stored_on_change([2, 2, 2, 2, 8] * 30)), "--on-change")
+
+
+def test_a_workbooks_error_cell_is_a_gap_and_no_steady_value(tmp_path):
+    rows = [HEADINGS, [at(0), 1, 1], [at(2), 2, "#N/A"], [at(4), 3, None], [at(6), 4, 4]]
+    trace = read_trace(workbook(tmp_path, One=rows), TraceOptions(on_change=True))
+    assert_array_equal(trace.actual_mw, [1, NAN, NAN, 4])
+    assert noted(trace, "#N/A")
+
+
+def one_tag(name, offsets_s, value, tall=False):
+    rows = [["time", name], *([at(s), value(s)] for s in offsets_s)]
+    return [["tag", "time", "value"], *([name, *row] for row in rows[1:])] if tall else rows
+
+
+@pytest.mark.parametrize("tall", [False, True], ids=["a column", "a row for each value"])
+def test_each_tag_may_have_a_file_of_its_own(tmp_path, tall):
+    paths = files(
+        tmp_path,
+        one_tag("G7.MW", range(8), lambda s: s + 0.5, tall),
+        one_tag("on_control", range(0, 8, 2), lambda s: int(s < 4), tall),
+        one_tag("G7.SP", range(0, 8, 2), lambda s: s, tall),
+    )
+    trace = read_traces(paths, TraceOptions(columns=TAGS)).window(START_S, START_S + 8)
+    assert_array_equal([trace.setpoint_mw, trace.actual_mw], [[0, 2, 4, 6], [0.5, 2.5, 4.5, 6.5]])
+    assert_array_equal(trace.on_control, [True, True, False, False])
+
+
+def test_a_tags_last_change_holds_while_another_tags_file_goes_on(tmp_path):
+    paths = files(tmp_path, one_tag("setpoint", [0, 3], float), one_tag("actual", [0, 8], float))
+    trace = read_traces(paths, TraceOptions(on_change=True)).window(START_S, START_S + 10)
+    assert_array_equal([trace.setpoint_mw, trace.actual_mw], [[0, 0, 3, 3, 3], [0, 0, 0, 0, 8]])
+
+
+def test_files_of_single_tags_must_make_up_one_trace(tmp_path):
+    setpoint, actual = (one_tag(name, [0, 2], float) for name in HEADINGS[1:])
+    with refusal("1.csv", "no column for actual_mw"):
+        read_traces(files(tmp_path, ramp([4, 6]), setpoint))
+    with refusal("2.csv", "no column for setpoint_mw"):
+        read_traces(files(tmp_path, setpoint, actual, one_tag("price", [0, 2], float)))
+    with refusal("0.csv and", "2.csv", "both have setpoint_mw"):
+        read_traces(files(tmp_path, setpoint, actual, setpoint))
+    with refusal("basepoint_mw", "G7.BP"):
+        named = TraceOptions(columns={"basepoint_mw": "G7.BP"})
+        read_traces(files(tmp_path, setpoint, actual), named)

@@ -9,7 +9,7 @@ from setwatt_host.errors import InputError
 from setwatt_host.readers import limits
 from setwatt_host.readers.cells import Integers
 from setwatt_host.readers.columns import Table
-from setwatt_host.trace import Floats
+from setwatt_host.trace import Flags, Floats
 from setwatt_host.words import counted
 
 # The ISOs sample no faster, so a reading this fresh is as good as one on the mark.
@@ -61,7 +61,7 @@ def on_grid(
 ) -> Grid:
     """`name` is the table's column of times, and `advice` is for those that have no period."""
     rows = _distinct_rows(table, name, time_ms, columns)
-    period_s = _period_s(table, np.diff(time_ms[rows]), advice)
+    period_s = _period_s(table, np.diff(time_ms[rows]), next(iter(columns.values()))[rows], advice)
     check_span(table, name, time_ms, period_s)
     time_ms = time_ms[rows]
     phase_s = int(np.bincount((time_ms + 500) // 1000 % period_s).argmax())
@@ -105,7 +105,7 @@ def _distinct_rows(
     return np.delete(rows, repeats + 1)
 
 
-def _period_s(table: Table, steps_ms: Integers, advice: str) -> int:
+def _period_s(table: Table, steps_ms: Integers, values: Floats, advice: str) -> int:
     mend = f"Export sampled values at a fixed period of {limits.PERIOD_S} s or less, best 2 s."
     if not len(steps_ms):
         raise InputError(f"{table.place} has only one reading. Export a longer span.{advice}")
@@ -117,11 +117,27 @@ def _period_s(table: Table, steps_ms: Integers, advice: str) -> int:
         period_s = 1
     # Times that are cut to whole seconds jitter by one.
     regular = np.abs(steps_ms - period_s * 1000) <= max(1000, period_s * 250)
-    if regular.mean() < (0.5 if len(steps_ms) < _ENOUGH_STEPS else 0.75):
+    longer = ~regular & (steps_ms > period_s * 1000)
+    on_change = _is_stored_on_change(values, steps_ms / (period_s * 1000), regular, longer)
+    if regular.mean() < (0.75 if on_change and len(steps_ms) >= _ENOUGH_STEPS else 0.5):
         raise InputError(f"{table.place} has no regular period of whole seconds. {mend}{advice}")
     if period_s > limits.PERIOD_S:
         raise InputError(f"{table.place} has a reading only every {period_s:,} s. {mend}{advice}")
+    if on_change and np.count_nonzero(longer) >= _ENOUGH_STEPS:
+        table.note("its longer steps were taken as gaps. If they mean no change, give --on-change.")
     return period_s
+
+
+def _is_stored_on_change(values: Floats, periods: Floats, regular: Flags, longer: Flags) -> bool:
+    """A value moves further where samples were lost, but not where it waited to be stored."""
+    if not (regular.any() and longer.any()):
+        return False
+    if (~regular & ~longer).mean() > 0.25:  # no loss makes a step shorter
+        return True
+    moves = np.nan_to_num(np.abs(np.diff(values)))
+    # Midway between no further, and further in proportion, which holds for a few periods.
+    further = np.sqrt(min(5.0, float(np.median(periods[longer]))))
+    return bool(moves[longer].mean() < further * moves[regular].mean())
 
 
 def _nearest_of_each_slot(

@@ -9,7 +9,7 @@ from itertools import islice
 from setwatt_host.errors import InputError
 from setwatt_host.readers.cells import CellError, as_cells, listed, quoted
 from setwatt_host.readers.columns import Table
-from setwatt_host.readers.find_table import Search, check_column_names
+from setwatt_host.readers.find_table import NoTable, Search, check_column_names
 from setwatt_host.readers.header import Column, key, match_columns, split_unit
 from setwatt_host.readers.numbers import POINT, proven_mark
 from setwatt_host.readers.one_unit import UNIT_COLUMN, one_unit
@@ -48,10 +48,10 @@ def searches(tags: Sequence[Column], spare: Sequence[str], options: TraceOptions
         wide.append(Column(companion(tag.name, "quality"), aliases, required=False))
         wide.append(Column(companion(tag.name, "time"), required=False))
     check_column_names(list(dict.fromkeys(c.name for c in (*wide, *_ROW_PER_TAG))), options)
-    return [
-        Search(wide, options, partial(_inspect, tags, spare, options.columns)),
-        Search(_ROW_PER_TAG, options, partial(_inspect, (), (), options.columns)),
-    ]
+    by_column = Search(wide, options, partial(_inspect, tags, spare, options.columns))
+    by_row = Search(_ROW_PER_TAG, options, partial(_inspect, (), (), options.columns))
+    # Where no tag is required, any header with a time would pass for a column per tag.
+    return [by_column, by_row] if any(tag.required for tag in tags) else [by_row, by_column]
 
 
 def _inspect(
@@ -173,13 +173,13 @@ def _from_rows(table: Table, tags: Sequence[Column], options: TraceOptions) -> l
         options = replace(options, decimal="point" if mark == POINT else "comma")
     table = one_unit(replace(table, fields=fields, options=options), options.unit)
     present = table.distinct("tag")
-    found = match_columns(present, tags, options.columns)
+    found = match_columns(present, tags, options.columns, options.shared)
     tables = []
     for tag in tags:
         places = found.get(tag.name, [])
         if len(places) != 1:
-            if tag.required or tag.name in options.columns or places:
-                raise InputError(
+            if tag.required or places or (tag.name in options.columns and not options.shared):
+                raise NoTable(
                     f"{table.place} has a row for each tag, and it is not clear which is "
                     f"{tag.name}. Give {options.flag('column')} {tag.name}=TAG, with one of: "
                     f"{listed(present)}."

@@ -1,7 +1,7 @@
 """A trace from files: ours, or a plant historian's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from setwatt_host.quantities import COLUMNS, FLAG
 from setwatt_host.readers import limits
 from setwatt_host.readers.cells import Integers, quoted, release_memory
 from setwatt_host.readers.columns import Table
-from setwatt_host.readers.find_table import read_each
+from setwatt_host.readers.find_table import NoTable, read_each
 from setwatt_host.readers.header import Column, key
 from setwatt_host.readers.joining import Joined
 from setwatt_host.readers.options import TraceOptions
@@ -41,6 +41,7 @@ _POWERS = (
 _FLAGS = ("on_control", "pickup")
 _FURTHER = [Column(name, (name.rsplit("_", 1)[0],), required=False) for name in COLUMNS]
 _TAGS = (*_POWERS, *(Column(name, required=False) for name in _FLAGS), *_FURTHER)
+_ANY_TAGS = [replace(tag, required=False) for tag in _TAGS]
 _NEEDED = ("setpoint_mw", "actual_mw")
 _CONSTANTS = {"basepoint_mw": "--basepoint-mw", "assigned_mw": "--assigned-mw"}
 # What historians write in place of a reading; so is anything beyond a billion.
@@ -48,6 +49,8 @@ _SENTINELS = (-9999, 9999, -99999, 99999, -999999, 999999)
 _LARGEST_MW = 20_000
 _LARGEST_UNIT_MW = 2_000
 _ON_CHANGE = " Or, if the historian stores a value only when it changes, give --on-change."
+# A table with one column of times, and the tags that go with it.
+_Part = tuple[Table, dict[str, Floats]]
 
 
 @dataclass(frozen=True)
@@ -79,12 +82,20 @@ def read_traces(paths: Sequence[Path | str], options: TraceOptions | None = None
     joined = Joined(options.on_change)
 
     def add(table: Table) -> None:
-        joined.add(table.place, _grid(table, options))
+        joined.add(table.place, _grid(table, _parts(table, _TAGS, options), options))
         joined.notes += table.notes
 
+    incomplete = {}
     for path in map(Path, paths):
-        read_each(path, searches(_TAGS, list(COLUMNS), options), add, joined.notes)
+        try:
+            read_each(path, searches(_TAGS, list(COLUMNS), options), add, joined.notes)
+        except NoTable as problem:
+            incomplete[path] = problem
         release_memory()
+    if incomplete:
+        parts = _parts_by_file(incomplete, options, joined.notes)
+        joined.add(parts[0][0].place, _grid(parts[0][0], parts, options))
+        joined.notes += dict.fromkeys(note for table, _ in parts for note in table.notes)
     joined.note_silences()
     return _Files(joined, joined.start_s, joined.end_s, joined.period_s, tuple(joined.notes))
 
@@ -107,9 +118,49 @@ def _as_trace(grid: Grid, notes: tuple[str, ...]) -> Trace:
     )
 
 
-def _grid(table: Table, options: TraceOptions) -> Grid:
-    parts = [(part, _columns(part, options)) for part in tag_tables(table, _TAGS, options)]
-    parts = [(part, columns) for part, columns in parts if columns]
+def _parts(table: Table, tags: Sequence[Column], options: TraceOptions) -> list[_Part]:
+    parts = [(part, _columns(part, options)) for part in tag_tables(table, tags, options)]
+    return [(part, columns) for part, columns in parts if columns]
+
+
+def _parts_by_file(
+    incomplete: dict[Path, NoTable], options: TraceOptions, notes: list[str]
+) -> list[_Part]:
+    """Files that are no trace by themselves may each have some of the tags of one."""
+    first_problem = next(iter(incomplete.values()))
+    if len(incomplete) == 1:
+        raise first_problem
+    shared = replace(options, shared=True)
+    parts: list[_Part] = []
+    places: dict[str, str] = {}
+    for path, problem in incomplete.items():
+        sought = searches(_ANY_TAGS, list(COLUMNS), shared)
+        try:
+            tables = read_each(path, sought, lambda table: table, notes)
+        except NoTable:
+            raise problem from None
+        found = [part for table in tables for part in _parts(table, _ANY_TAGS, shared)]
+        if not found:
+            raise problem
+        parts += found
+    if not set(_NEEDED) <= {name for _, columns in parts for name in columns}:
+        raise first_problem
+    for table, name in ((table, name) for table, columns in parts for name in columns):
+        if name in places:
+            raise InputError(
+                f"{places[name]} and {table.place} both have {name}, and neither has the other "
+                "tags. Give each tag in one file, or every tag in each."
+            )
+        places[name] = table.place
+    for name in options.columns.keys() & {tag.name for tag in _TAGS} - places.keys():
+        raise InputError(
+            f"No file has {quoted(options.columns[name])} for {name}. Check the heading in "
+            f"{options.flag('column')}."
+        )
+    return parts
+
+
+def _grid(table: Table, parts: list[_Part], options: TraceOptions) -> Grid:
     grid = _held_grid(table, parts) if options.on_change else _sampled_grid(parts)
     columns = grid.columns
     for name, flag in _CONSTANTS.items():
@@ -126,7 +177,7 @@ def _grid(table: Table, options: TraceOptions) -> Grid:
     return grid
 
 
-def _sampled_grid(parts: list[tuple[Table, dict[str, Floats]]]) -> Grid:
+def _sampled_grid(parts: list[_Part]) -> Grid:
     """Tags with times of their own are taken at those of the slower of setpoint and output."""
     grids = []
     for table, columns in parts:
@@ -151,7 +202,7 @@ def _sampled_grid(parts: list[tuple[Table, dict[str, Floats]]]) -> Grid:
     return Grid(start_s, slowest.period_s, columns)
 
 
-def _held_grid(whole: Table, parts: list[tuple[Table, dict[str, Floats]]]) -> Grid:
+def _held_grid(whole: Table, parts: list[_Part]) -> Grid:
     timed = [(table, read_times(table), columns) for table, columns in parts]
     for table, times, columns in timed:
         check_span(table, times.column, times.time_ms, SCAN_S)

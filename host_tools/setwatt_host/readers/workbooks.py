@@ -1,5 +1,6 @@
 """Excel workbooks, xlsx or xls. Cells become the text of a CSV, so one parser serves both."""
 
+import io
 import re
 import zipfile
 from collections.abc import Generator, Iterator
@@ -20,6 +21,8 @@ from setwatt_host.readers.raw_rows import Block, Row, Sheet, check_row_count
 # Excel counts days from 1900, so it saves 24:00:00 as a moment in that January.
 _SERIAL_DAY_ZERO = datetime(1899, 12, 31)
 _MOST_ROWS_IN_EXCEL = 2**20
+_SHEETS = "xl/worksheets/"
+_ERROR_TYPE = b' t="e"'
 _ROW = re.compile(rb'row r="(\d+)"')
 _FILLED_CELL = re.compile(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
@@ -27,10 +30,12 @@ _FILLED_CELL = re.compile(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 def workbook_sheets(path: Path, options: FileOptions) -> Generator[Sheet]:
     """The sheet that the options name, or else each visible one in turn."""
     with _damage_explained(path), path.open("rb") as file:
+        amended = None
         if file.read(2) == b"PK":
             _check_archive(path)
+            amended = _with_errors_as_text(path)
         file.seek(0)
-        workbook = CalamineWorkbook.from_filelike(file)
+        workbook = CalamineWorkbook.from_filelike(amended or file)
     for name in _chosen(path, workbook.sheets_metadata, options):
         with closing(_rows(path, workbook, name)) as rows:
             blocks = iter([Block(islice(rows, limits.ROWS_ABOVE_HEADER + 1)), Block(rows)])
@@ -70,8 +75,24 @@ def _check_archive(path: Path) -> None:
         )
     with zipfile.ZipFile(path) as archive:
         for member in members:
-            if member.filename.startswith("xl/worksheets/"):
+            if member.filename.startswith(_SHEETS):
                 _check_extent(path, archive.read(member))
+
+
+def _with_errors_as_text(path: Path) -> io.BytesIO | None:
+    """Calamine reads #N/A as an empty cell, which can mean no change. None if there is no error."""
+    with zipfile.ZipFile(path) as archive:
+        sheets = [name for name in archive.namelist() if name.startswith(_SHEETS)]
+        if not any(_ERROR_TYPE in archive.read(name) for name in sheets):
+            return None
+        with zipfile.ZipFile(
+            copy := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1
+        ) as out:
+            for name in dict.fromkeys(archive.namelist()):
+                xml = archive.read(name)
+                out.writestr(name, xml.replace(_ERROR_TYPE, b' t="str"') if name in sheets else xml)
+    copy.seek(0)
+    return copy
 
 
 def _check_extent(path: Path, xml: bytes) -> None:
