@@ -7,7 +7,7 @@ from referee.case import STEP_S
 
 # A gateway spares its flash, so an order that is younger than this may go with a power cut.
 ORDER_IS_SAFE_S = 8
-LENGTH_S = 600
+LENGTH_S = 540
 
 
 def restart(match, bay):

@@ -57,8 +57,8 @@ def test_a_site_that_takes_its_orders_by_mqtt_passes_on_micropython(tmp_path):
 
 def test_nothing_that_the_site_names_is_opened_or_changed(tmp_path):
     with ExitStack() as stack:
-        real = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(4)]
-        modbus, master, monitor, broker = (each.getsockname()[1] for each in real)
+        real = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(5)]
+        modbus, master, standby, monitor, broker = (each.getsockname()[1] for each in real)
         console, its_far_end = os.openpty()
         for end in (console, its_far_end):
             stack.callback(os.close, end)
@@ -67,6 +67,8 @@ def test_nothing_that_the_site_names_is_opened_or_changed(tmp_path):
             connect = "127.0.0.1:{master}"
             address = 7
             master = 3
+            [dnp3.standby]
+            connect = "127.0.0.1:{standby}"
             [dnp3.monitor]
             connect = "127.0.0.1:{monitor}"
             address = 7

@@ -65,7 +65,12 @@ def _move(
         errors_mw = [abs(sample.output_mw - to(part)) for sample in recent]
         return len(recent) == 10 and max(errors_mw) <= part.moves.tolerance_mw
 
-    scene.play(max(p.moves.settle_s + p.keys.basepoint_ramp_seconds for p in scene.parts), is_there)
+    def is_at_rest(part: Part) -> bool:
+        return is_there(part) and part.samples[-5].register_mw == part.now.register_mw
+
+    wait_s = max(part.moves.settle_s + part.keys.basepoint_ramp_seconds for part in scene.parts)
+    scene.play(wait_s, is_there)
+    scene.play(2 * _PROMPT_S, is_at_rest)
     for part in scene.parts:
         now = part.now
         part.expect(
@@ -130,7 +135,6 @@ def _limit(scene: Scene, limit: Callable[[Part], float], direction: int) -> None
 
     _take_control(scene)
     _move(scene, limit, beyond)
-    scene.play(2 * _PROMPT_S)
     for part in scene.parts:
         furthest_mw = direction * max(direction * sample.register_mw for sample in part.samples)
         part.expect(
