@@ -6,7 +6,7 @@ Where orders leave room, as in a basepoint that nobody gave, a value is a band.
 from typing import NamedTuple
 
 from referee import iso
-from referee.case import SIGNAL_TIMEOUT_S, STEP_S
+from referee.case import SIGNAL_TIMEOUT_S, STEP_S, TRIP_AFTER_S
 
 
 class Band(NamedTuple):
@@ -117,6 +117,7 @@ class Wishes:
         start = Band.around(unit.place_mw(unit.start_share))
         self._wish = Wish(iso.ACTIVE, True, 0, unit.assignment_mw, start, start, None)
         self._signal_mw = None
+        self._may_be_tripped = False
         self._offset = Band(0, 0)
 
     def after(self, moment):
@@ -134,11 +135,15 @@ class Wishes:
             setpoint = Band.around(signal_mw)
         elif signal_mw is not None and wish.is_regulating:
             setpoint = base.shifted(signal_mw)
+        # Long silence trips a unit, which then keeps to its basepoint until it is ordered ACTIVE.
+        self._may_be_tripped &= not moment.is_on_control
+        self._may_be_tripped |= wish.silent_s >= SIGNAL_TIMEOUT_S + TRIP_AFTER_S - STEP_S
         if moment.is_held or wish.agc_state in (iso.OFF, iso.TEST):
             goal = None
         elif wish.is_live:
             goal = setpoint if wish.is_regulating else base
             self._offset = Band(goal.low - base.high, goal.high - base.low)
+            goal = Band.around(goal, base) if self._may_be_tripped else goal
         else:
             # The last offset from the basepoint is kept for a while, and then given up.
             goal = Band.around(base, base.low + self._offset.low, base.high + self._offset.high)
