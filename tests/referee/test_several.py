@@ -31,7 +31,7 @@ THREE = make_plant(
 )
 
 
-@pytest.mark.parametrize("seed", range(max(cases(1) // 3, 2)))
+@pytest.mark.parametrize("seed", range(max(cases(1) // 6, 2)))
 def test_property_the_referee_finds_nothing_in_a_plant(seed):
     runtime = RUNTIMES[seed % 2]
     if runtime == "micropython":

@@ -37,6 +37,8 @@ _RELIED_ON = (
 _STARTUP_GRACE_MS = 10_000
 # So that one odd reading does not take a running unit for stopped.
 _STOPPED_AFTER_MS = 3000
+# A store that nobody drove may go on coasting to rest until it has heard the heartbeat.
+_COAST_MS = 10_000
 _FROZEN_AFTER_MS = 30_000
 # Half an hour at full power moves the charge of any store by a count.
 _CHARGE_MOVES_PERCENT_MILLIS = 100 * 1_800_000
@@ -69,7 +71,7 @@ class Health:
         self._size_kw = size_kw
         self._beat: "int | None" = None
         self._beat_is_unproven = False
-        self._beat_age_ms = self._astray_ms = 0
+        self._beat_age_ms = self._astray_ms = self._coast_ms = 0
         # The side of 0 on which the unit runs, while its command is on that side too.
         self._side = 0
         self._alarmed: "Fault | None" = None
@@ -238,6 +240,7 @@ class Health:
         self._follow.reset()
         self._unit_still.restart(None, 0)
         self._astray_ms = 0
+        self._coast_ms = _COAST_MS if self._settings["safe_kw"] == 0 else 0
         if self._side and abs(actual_kw) <= self._rest_kw:
             return faults.STOPPED
         self._side = 0
@@ -256,7 +259,9 @@ class Health:
         # A unit that was sent through 0, or has come out on the other side, has not tripped.
         if sent_kw * self._side <= clear_kw or actual_kw * self._side < -self._rest_kw:
             self._side = 0
-        if abs(sent_kw - actual_kw) < min(abs(sent_kw), abs(actual_kw)) - clear_kw:
+        if self._coast_ms > 0:
+            self._coast_ms -= elapsed_ms
+        elif abs(sent_kw - actual_kw) < min(abs(sent_kw), abs(actual_kw)) - clear_kw:
             self._side = sign(sent_kw)
         stopped = self._side and abs(actual_kw) <= self._rest_kw < abs(own_kw - sent_kw)
         in_range = self._startable_kw[0] <= own_kw <= self._startable_kw[1]

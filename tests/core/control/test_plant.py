@@ -199,3 +199,11 @@ def test_a_frozen_meter_shows_in_the_first_move_of_a_fast_unit():
     bench.scan(remote=1)
     bench.run(40, setpoint=104_000)
     assert "meter_frozen" in bench.alarms
+
+
+def test_a_store_that_coasts_to_rest_as_control_begins_has_not_tripped():
+    keys = {"low_kw": -20_000, "high_kw": 20_000, "safe_kw": 0}
+    bench = Bench(obedient=False, measured={"actual": 2000}, **keys)
+    bench.send(setpoint=5000)
+    for kw in (2000, 700, 250, 90, 30, 10, 0, 1500, 2500):
+        assert bench.scan(actual=kw) is not None
