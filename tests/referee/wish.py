@@ -8,6 +8,9 @@ from typing import NamedTuple
 from referee import iso
 from referee.case import SIGNAL_TIMEOUT_S, STEP_S, TRIP_AFTER_S
 
+# How long after a step of the clock a restart may find orders that bear the wrong time.
+UNDATED_S = 900
+
 
 class Band(NamedTuple):
     low: float
@@ -63,8 +66,20 @@ class _GivenBasepoint:
         self._age_s = self._seen_s = self._ramp_s
         self._loose_s = 0
         self._loose = self._from
+        self._clock_offset_s = self._clock_stepped_s = None
+        self._is_undated = False
 
     def step(self, moment, wish):
+        # An order that a wrong clock has dated may be dropped, and the next one taken at once.
+        if self._clock_offset_s not in (None, moment.utc_s - moment.time_s):
+            self._clock_stepped_s = moment.time_s
+        self._clock_offset_s = moment.utc_s - moment.time_s
+        if moment.has_restarted and self._clock_stepped_s is not None:
+            self._is_undated |= moment.time_s - self._clock_stepped_s <= UNDATED_S
+        is_exact = wish.is_regulating and not self._is_undated
+        if self._is_undated:
+            self._loose = Band.around(self._loose, self._from)
+        self._is_undated &= "basepoint" not in moment.orders
         if "basepoint" in moment.orders:
             self._from = self._band(self._seen_s, self._age_s)
             self._to_mw, self._age_s, self._seen_s = moment.orders["basepoint"], 0, 0
@@ -73,7 +88,7 @@ class _GivenBasepoint:
         self._seen_s += STEP_S * moment.is_up
         band = self._band(first_s, self._age_s)
         # The basepoint of a unit that does not regulate ramps from its output.
-        self._loose_s = self._loose_s - STEP_S if wish.is_regulating else self._ramp_s + 2 * STEP_S
+        self._loose_s = self._loose_s - STEP_S if is_exact else self._ramp_s + 2 * STEP_S
         if self._loose_s > 0:
             band = self._from = Band.around(self._loose, band, self._to_mw, moment.output_mw)
         self._loose = band

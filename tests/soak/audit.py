@@ -37,12 +37,14 @@ class Audit:
         site = self._site
         site.drain()
         times_s = [moment.utc_s for moment in site.bays[0].moments if moment.is_up]
+        # A gateway records no time twice, even for a unit that it did not have the first time.
+        new_s = set(times_s) - {time_s for _, time_s in self._owed}
         span_s = min(times_s), max(times_s) + STEP_S
         traces = {bay.unit.id: self._stored(bay.unit.id).window(*span_s) for bay in site.bays}
         site.note_signed(traces)
         for bay in site.bays:
             name = bay.unit.id
-            self._owed.update((name, time_s) for time_s in times_s)
+            self._owed.update((name, time_s) for time_s in new_s)
             findings = judge(bay.unit, bay.moments, self._wishes.setdefault(name, Wishes(bay.unit)))
             self._findings += [
                 f"{name}: {each}\n{wires_about(bay.moments, each.time_s)}" for each in findings

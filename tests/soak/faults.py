@@ -2,6 +2,7 @@
 
 import time
 
+from referee.wish import UNDATED_S
 from setwatt_host.launch import RUNTIMES
 
 
@@ -15,6 +16,10 @@ def kill_gateway(site, bay):
     yield
     site.runtime = site.rng.choice(RUNTIMES)
     site.start_gateway()
+    # The gateway cannot tell the age of such a basepoint, and asks the ISO for it.
+    if site.elapsed_s - site.clock_stepped_s <= UNDATED_S:
+        for each in site.bays:
+            each.desk.dispatch(each.desk.basepoint_mw)
 
 
 def kill_broker(site, bay):
@@ -44,9 +49,9 @@ def silent_unit(site, bay):
 def clock_step(site, bay):
     """Wrong by seconds or by days, either way, and then put right."""
     step_s = 4 * site.rng.choice((-1, 1)) * site.rng.choice((1, 15, 900, 50_000))
-    site.conductor.utc_ms += 1000 * step_s
+    site.step_clock(step_s)
     yield
-    site.conductor.utc_ms -= 1000 * step_s
+    site.step_clock(-step_s)
 
 
 # A unit must not notice these.

@@ -66,6 +66,7 @@ class Site(Match):
         # The times of the records that a gateway was killed writing.
         self.forgiven = set()
         self.memory_mib = []
+        self.clock_stepped_s = -math.inf
 
     def open(self):
         self.broker = Mosquitto(self.processes, self.folder).start()
@@ -80,6 +81,8 @@ class Site(Match):
         self.install(units, f"batch_seconds = {_BATCH_S}", mqtt)
         self.runtime = runtime
         self.start_gateway()
+        for bay in self.bays:
+            bay.desk.dispatch(bay.desk.basepoint_mw)
 
     def start_ingest(self):
         url = f"mqtt://127.0.0.1:{self.broker.port}"
@@ -89,6 +92,10 @@ class Site(Match):
 
     def step(self):
         super().step(is_read=self.elapsed_s % _READ_EVERY_S == 0)
+
+    def step_clock(self, by_s):
+        self.conductor.utc_ms += 1000 * by_s
+        self.clock_stepped_s = self.elapsed_s
 
     def play(self, length_s, kinds):
         """These faults, with a dispatch every five minutes and a plant's trouble every ten."""
