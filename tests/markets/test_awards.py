@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from setwatt_host.errors import InputError
-from setwatt_host.markets import Options, Product, Remark, choosing, read_awards, settle
+from setwatt_host.markets import Options, Remark, choosing, read_awards, settle
+from setwatt_host.markets.awards import Product
 from setwatt_host.markets.dates import Evidence, InForce
 from setwatt_host.markets.grid import Bins
 from setwatt_host.markets.ledger import Ledger, Working, product

@@ -3,11 +3,14 @@
 import re
 import shlex
 import shutil
+import typing
 
 import click
 import pytest
 
 from setwatt_host.cli import COMMANDS, main
+from setwatt_host.site.fields import Section
+from setwatt_host.site.model import Site
 from support.commands import setwatt
 from support.manual import PAGES, blocks, prompted_commands, run_script
 from support.needs import PROJECT
@@ -75,3 +78,29 @@ def test_the_index_lists_every_page():
     index = (docs / "README.md").read_text() + "(README.md)"
     paths = [page.relative_to(docs) for page in docs.rglob("*.md")]
     assert [path for path in paths if f"({path})" not in index] == []
+
+
+def site_keys(annotation, path=()):
+    """The path of every key that a site file can have under a field of this type."""
+    for inner in typing.get_args(annotation):
+        yield from site_keys(inner, path)
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        for name, field in annotation.model_fields.items():
+            yield (key := (*path, field.alias or name))
+            yield from site_keys(field.annotation, key)
+
+
+def test_the_site_files_page_leads_to_every_key():
+    """A key is on that page, or on one that the row for its table links to."""
+    page = PROJECT / "docs/reference/site-file.md"
+    own = page.read_text()
+    named = {}
+    for table, row in re.findall(r"^\| `\[+([\w.]+)\]+` \|(.*)", own, re.MULTILINE):
+        linked = [(page.parent / to).read_text() for to in re.findall(r"\]\(([^)#]+)", row)]
+        prose = re.sub(r"```.*?```", "", "".join([own, *linked]), flags=re.DOTALL)
+        named[table] = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", prose))))
+
+    keys = set(site_keys(Site))
+    assert ("unit", "modbus", "points", "actual", "scale") in keys
+    lacking = [key for key in keys if key[-1] not in named.get(".".join(key[:2]), named[key[0]])]
+    assert sorted(map(".".join, lacking)) == []

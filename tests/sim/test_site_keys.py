@@ -4,7 +4,6 @@ import pytest
 from pydantic import ValidationError
 
 from setwatt_host.site.control import ControlKeys
-from support.needs import PROJECT
 from support.portable.control import control_settings
 
 UNIT = {"low_mw": 40, "high_mw": 160, "regulation_mw": 10, "ramp_mw_per_min": 6}
@@ -75,11 +74,6 @@ def test_regions_and_charge_limits_reach_the_firmware_in_order_and_in_integers()
 def test_settings_that_cannot_work_are_refused_with_the_mend(keys, words):
     with pytest.raises(ValidationError, match=re.escape(words)):
         compiled(**keys)
-
-
-def test_every_key_is_in_the_manual():
-    page = (PROJECT / "docs/reference/control.md").read_text()
-    assert [key for key in ControlKeys.model_fields if f"`{key}`" not in page] == []
 
 
 @pytest.mark.parametrize(

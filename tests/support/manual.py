@@ -11,7 +11,7 @@ from support.commands import setwatt
 from support.needs import PROJECT
 from support.processes import SETWATT
 
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
+PAGES = [*sorted(PROJECT.glob("*.md")), *sorted((PROJECT / "docs").rglob("*.md"))]
 # What a page names that is not the test's own, and so must have a stand-in.
 _FOREIGN = re.compile(r"^/etc/|^/dev/tty|\.example\b|127\.0\.0\.1(:1883)?$|localhost$")
 

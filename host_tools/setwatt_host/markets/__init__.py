@@ -1,8 +1,10 @@
 """Scores and settlements under PJM's, NYISO's, ISO-NE's and ERCOT's rules. See settlement.md."""
 
-from setwatt_host.markets.awards import Awards, Product, read_awards
+from setwatt_host.markets.awards import read_awards
 from setwatt_host.markets.bids import read_bids
 from setwatt_host.markets.choosing import RULE_SETS
+from setwatt_host.markets.ercot.conditions import read_conditions
+from setwatt_host.markets.nyiso.log import read_log
 from setwatt_host.markets.options import Options
 from setwatt_host.markets.price_files import read_prices
 from setwatt_host.markets.prices import Prices
@@ -11,10 +13,8 @@ from setwatt_host.markets.rule_sets import score, settle
 
 __all__ = [
     "RULE_SETS",
-    "Awards",
     "Options",
     "Prices",
-    "Product",
     "Remark",
     "ScoredInterval",
     "Scores",
@@ -22,6 +22,8 @@ __all__ = [
     "Settlement",
     "read_awards",
     "read_bids",
+    "read_conditions",
+    "read_log",
     "read_prices",
     "score",
     "settle",

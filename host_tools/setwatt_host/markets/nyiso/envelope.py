@@ -37,12 +37,12 @@ class Envelope:
 
 
 def envelope(
-    agc_mw: Floats, actual_mw: Floats, mw_per_min: float | Floats, seed: Seed | None = None
+    agc_mw: Floats, actual_mw: Floats, response_mw_per_min: float | Floats, seed: Seed | None = None
 ) -> Envelope:
     """From readings 6 s apart. Without a seed, and after a gap, M starts at the AGC signal."""
     actual_w = watts(actual_mw)
     agc_w = np.where(np.isnan(actual_w), np.nan, watts(agc_mw))
-    steps_w = watts(np.broadcast_to(mw_per_min, agc_w.shape) * SCAN_S / 60).tolist()
+    steps_w = watts(np.broadcast_to(response_mw_per_min, agc_w.shape) * SCAN_S / 60).tolist()
     modified_w, leads = _modified_signal(agc_w.tolist(), actual_w.tolist(), steps_w, seed)
 
     # M at this scan and the four before; A at the five before.
