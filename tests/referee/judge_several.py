@@ -55,6 +55,11 @@ def _is_blind(moment):
     return not moment.is_reachable or bool({"actual", "state_of_charge"} & set(moment.faults))
 
 
+def _given_mw(moment):
+    """What a unit gives or is about to, less its governor's response."""
+    return moment.register_mw if moment.is_vouched and not moment.condition else moment.driven_mw
+
+
 def _has_charge(unit, moment):
     return not unit.is_storage or MIN_CHARGE + 2 < moment.charge < MAX_CHARGE - 2
 
@@ -82,10 +87,7 @@ def meets_the_setpoint(whole, past, pasts):
         return
     if any(_is_blind(m) for _, own in pasts for m in own):
         return
-    totals_mw = [
-        sum(own[at].driven_mw if own[at].condition else own[at].register_mw for _, own in pasts)
-        for at in range(len(past))
-    ]
+    totals_mw = [sum(_given_mw(own[at]) for _, own in pasts) for at in range(len(past))]
     goal = Band.around(*(m.wish.goal for m in past)).widened(2 * _slack(whole))
     # What a unit in local does during a frequency event cannot be told from its governor.
     goal = goal.widened(
