@@ -256,3 +256,21 @@ def test_a_statement_is_answered_at_the_top_with_the_largest_difference_first(tm
     ]
     assert out.read_text().index('id="answer"') < out.read_text().index('id="score"')
     assert "--prices" in setwatt(*given, status=2).stderr
+
+
+def test_a_difference_that_rests_on_our_own_gaps_or_guesses_is_no_plain_no(tmp_path, out):
+    write(tmp_path, "time,reg_ccp,reg_pcp\n2025-01-06 00:00,30,2\n", "prices.csv")
+    write(tmp_path, "time,amount\n2025-01-06 00:00,360\n", "stated.csv")
+    files = "--prices", tmp_path / "prices.csv", "--statement", tmp_path / "stated.csv"
+    write_trace(unit_trace(1, period_s=10), tmp_path / "trace.csv")
+
+    def answer(*flags):
+        setwatt("report", tmp_path / "trace.csv", "--out", out, *files, *flags)
+        return Page(out)["answer"]
+
+    assert answer("--mileage-ratio", 3).startswith("Yes")
+    assert answer("--mileage-ratio", 1).startswith("No: the statement pays $40.00 more")
+    assert answer().startswith("Not known: we had to take the mileage ratio as 1")
+    assert answer("--mileage-ratio", 3, "--to", "2025-01-06 00:30").startswith(
+        "Not known: the two sides cover different time"
+    )

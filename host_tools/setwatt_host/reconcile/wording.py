@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from setwatt_host.markets.money import dollar_text
+from setwatt_host.markets.results import Remark
 from setwatt_host.reconcile.results import Difference, Quantity, Reconciliation
 from setwatt_host.words import counted, heading
 
@@ -25,7 +26,14 @@ def answer(result: Reconciliation) -> str:
     if not result.difference:
         return "Not line by line: the differences cancel out."
     way = "less" if result.difference < 0 else "more"
-    return f"No: the statement pays {dollar_text(abs(result.difference))} {way} than we find."
+    finding = f"the statement pays {dollar_text(abs(result.difference))} {way} than we find."
+    # A ratio is seldom far under 1, so the guess is hardly why the statement pays less.
+    guessed = any(note.lower().startswith(Remark.RATIO_ASSUMED) for note in result.notes)
+    if guessed and result.difference > 0:
+        return f"Not known: we had to take the mileage ratio as 1, and {finding}"
+    if result.difference > 0 and all(found.cause == "coverage" for found in result.differences):
+        return f"Not known: the two sides cover different time, and {finding}"
+    return f"No: {finding}"
 
 
 def left_out(result: Reconciliation) -> list[str]:
