@@ -150,8 +150,8 @@ def test_ca_may_be_the_intermediate_that_signed_the_broker(start, processes, tmp
     settings = f"certfile {cert}\nkeyfile {key}\nallow_anonymous true"
     broker = Mosquitto(processes, tmp_path, settings).start()
     url = f"mqtts://127.0.0.1:{broker.port}"
+    start(f'url = "{url}"\nca = "{intermediate.ca}"').wait_for("mqtt_connected")
     with Tap(broker.port, Broker(parse_broker_url(url), intermediate.ca).prepare) as tap:
-        start(f'url = "{url}"\nca = "{intermediate.ca}"')
         wait_until(lambda: tap.payloads("status"), "a status")
 
 
