@@ -42,6 +42,8 @@ class Gateway:
         self.subscriptions: "dict[str, Callable[[bytes], None]]" = {}
         self.publisher: "Callable[[str, bytes], None] | None" = None
         self.reboot_requested = False
+        self.bundle: "int | None" = None  # the serial of the update that runs
+        self.on_trial = False
         self._timeline = Timeline(self.telemetry.recorded, self.journal)
         self._memories: "list[Memory]" = []
         self._tasks: "dict[str, asyncio.Task[None]]" = {}
@@ -79,7 +81,10 @@ class Gateway:
 
     async def run(self, *attachments: "Callable[[Gateway], None]") -> None:
         """Run until `stop`. An attachment sets up links, and may raise StartupError."""
-        self.journal.event("started", "", "setwatt " + VERSION)
+        bundle = ", bundle %d" % self.bundle if self.bundle else ""
+        self.journal.event(
+            "started", "", "setwatt " + VERSION + bundle + " on trial" * self.on_trial
+        )
         folder, last_s = self.config["gateway"]["state"], self.telemetry.recorded.last_record_s
         self._memories = [Memory(u, self.clock, folder, last_s) for u in self.units_and_members]
         self.after_cycle += [memory.after_cycle for memory in self._memories]

@@ -23,6 +23,8 @@ def status_json(gateway: Gateway) -> bytes:
         "online": True,
         "time": gateway.clock.utc_ms() // 1000,
         "firmware": VERSION,
+        "bundle": gateway.bundle,
+        "on_trial": gateway.on_trial,
         "spool": gateway.telemetry.status(),
         "vitals": vitals.figures(),
         "alarms": [{"name": a.name, "unit": a.unit, "detail": a.detail} for a in alarms],

@@ -48,6 +48,6 @@ class ReceiptWatch:
                 "ingest answers, but lacks it; raise the broker's size limit, or see ingest's log"
             )
         return (
-            "no receipt has come; is ingest running, with this gateway's keys and prefix? "
-            "Check the broker's size limit and access rules"
+            "no receipt; is ingest running, and `setwatt keys add` done? "
+            "Check the certificate's name, the prefix, the broker's size limit and access rules"
         )

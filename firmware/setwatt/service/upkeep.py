@@ -15,6 +15,10 @@ from setwatt.update.slots import Slots
 def start(gateway: Gateway, slots_folder: str) -> None:
     """Call it before `gateway.run`, so that the first MQTT session has the subscription."""
     paths, slots = gateway.config["gateway"], Slots(slots_folder)
+    trial = slots.record["trial"]
+    gateway.on_trial = bool(trial and trial["started"])
+    running = trial if gateway.on_trial else slots.record["active"]
+    gateway.bundle = running and running["serial"]
 
     async def update() -> None:
         while not (slots.is_in_use() or waiting_bundles(paths["state"])):

@@ -9,6 +9,9 @@ if TYPE_CHECKING:
 # How long the links get to come back, in multiples of the healthy time that the bundle asks for.
 PATIENCE = 5
 _CYCLE_AT_LEAST_EVERY_MS = 5000
+_RECEIPTS = "receipts"
+# A backlog of no more than this shows that receipts were coming.
+_RECENT_S, _RECENT_BATCHES = 600, 4
 
 
 def _conditions(gateway: "Gateway") -> "dict[str, bool]":
@@ -22,7 +25,20 @@ def _conditions(gateway: "Gateway") -> "dict[str, bool]":
 
 
 def working(gateway: "Gateway") -> "list[str]":
-    return sorted(name for name, works in _conditions(gateway).items() if works)
+    names = [name for name, works in _conditions(gateway).items() if works]
+    alarm = gateway.journal.alarms.get(("mqtt_no_receipt", ""))
+    if "link mqtt" in names and not (alarm and alarm.active):
+        names += [_RECEIPTS for link in gateway.links if link.counters.get("receipts")]
+    return sorted(names)
+
+
+def _had_receipts(gateway: "Gateway", worked_before: "list[str]") -> bool:
+    """Release 1 does not list them, and nor does a gateway that had just started: there the
+    spool tells."""
+    first, end = gateway.telemetry.first_unreceipted, gateway.telemetry.next_sequence
+    recent = max(_RECENT_BATCHES, _RECENT_S // gateway.config["gateway"]["batch_seconds"])
+    is_up_to_date = "link mqtt" in worked_before and first > 0 and end - first <= recent
+    return is_up_to_date or _RECEIPTS in worked_before
 
 
 class Trial:
@@ -43,6 +59,11 @@ class Trial:
         self._unwell_ms = now_ms()
         self._deadline_ms = now_ms() + PATIENCE * self._healthy_ms
         self._cycled_ms: "int | None" = None
+        # A broker may let a gateway in and deny it every topic. Only a receipt shows otherwise.
+        is_due = gateway.config.get("mqtt") and _had_receipts(gateway, worked_before)
+        self._awaited = gateway.telemetry.first_unreceipted if is_due else -1
+        batch_ms = 1000 * gateway.config["gateway"]["batch_seconds"]
+        self._receipt_deadline_ms = self._deadline_ms + 2 * batch_ms
         gateway.after_cycle.append(self._note_cycle)
 
     def _note_cycle(self) -> None:
@@ -58,7 +79,14 @@ class Trial:
         if crash or (complaint and now_ms > self._deadline_ms):
             self.failure = crash.detail if crash else complaint
             return True
-        return now_ms - self._unwell_ms >= self._healthy_ms
+        if self._gateway.telemetry.first_unreceipted > self._awaited:
+            return now_ms - self._unwell_ms >= self._healthy_ms
+        if now_ms > self._receipt_deadline_ms:
+            self.failure = (
+                "receipts came before the update, and none after it; check the certificate's "
+                "name, topic_prefix, and that ingest runs"
+            )
+        return self.failure is not None
 
     def _complaint(self, now_ms: int) -> "str | None":
         if self._cycled_ms is None or now_ms - self._cycled_ms > _CYCLE_AT_LEAST_EVERY_MS:

@@ -55,6 +55,7 @@ class Updater:
         if installed and active and "config" not in terms["parts"]:
             installed = dict(installed, config=active["installed"]["config"])
         await runtime.off_loop(self._slots.keep, installed)
+        self._gateway.on_trial = False
         self._journal.event("update_kept", "", "bundle %d" % terms["serial"])
         return True
 

@@ -16,11 +16,17 @@ class Unit:
         return self.actual_kw
 
 
+class Spool:
+    first_unreceipted = next_sequence = 0
+
+
 class Gateway:
     def __init__(self):
+        self.config = {"gateway": {"batch_seconds": 300}, "mqtt": {"receipts": "ingest"}}
+        self.telemetry = Spool()
         self.clock = ManualClock()
         self.journal = Journal(self.clock)
-        self.units = [Unit()]
+        self.units_and_members = [Unit()]
         self.links = [LinkStatus(name, "") for name in ("mqtt", "dnp3", "console")]
         self.after_cycle = []
         for link in self.links:
@@ -89,3 +95,35 @@ def test_a_control_cycle_that_stops_fails_the_trial():
             gateway.after_cycle.clear()
 
     assert verdict(script) == (301, "the control cycle does not run")
+
+
+def spool_with(first_unreceipted, backlog, receipts=0):
+    def before(gateway):
+        gateway.telemetry.first_unreceipted = first_unreceipted
+        gateway.telemetry.next_sequence = first_unreceipted + backlog
+        gateway.links[0].count("receipts", receipts)
+
+    return before
+
+
+def test_where_receipts_came_the_trial_waits_for_one_however_long_a_batch_is():
+    def script(gateway, second):
+        gateway.telemetry.first_unreceipted += second == 310
+
+    assert verdict(script, spool_with(50, 1)) == (310, None)
+    for before in (spool_with(50, 1), spool_with(50, 9000, receipts=3)):
+        second, failure = verdict(lambda gateway, second: None, before)
+        assert second == 901 and failure.startswith("receipts came before the update")
+
+
+def test_no_receipt_is_asked_of_a_gateway_that_had_none_of_late():
+    def stalled(gateway):
+        spool_with(50, 9000, receipts=3)(gateway)
+        gateway.journal.alarm("mqtt_no_receipt", "", "")
+
+    def without_mqtt(gateway):
+        spool_with(50, 1, receipts=3)(gateway)
+        gateway.config["mqtt"] = None
+
+    for before in (spool_with(0, 2), spool_with(50, 9000), stalled, without_mqtt):
+        assert verdict(lambda gateway, second: None, before) == (60, None)
