@@ -1,7 +1,7 @@
 """setwatt update"""
 
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -50,12 +50,12 @@ def command() -> None:
 @json_option
 def install(site_path: Path, bundle_path: Path, timeout: int, as_json: bool) -> None:
     """Update the gateway that runs on this machine."""
-    from setwatt_host.provision.delivery import LocalDelivery, read_bundle
+    from setwatt_host.provision.delivery import LocalDelivery, follow, read_bundle
     from setwatt_host.site.load import load_site
 
     delivery = LocalDelivery(load_site(site_path).gateway.state, read_bundle(bundle_path))
     silence = f"The gateway has not taken {delivery.path}. It will when it next runs."
-    _follow(delivery.look, timeout, silence, as_json)
+    _conclude(follow(delivery.look, timeout, _teller()), timeout, silence, as_json)
 
 
 @command.command(
@@ -68,22 +68,20 @@ def install(site_path: Path, bundle_path: Path, timeout: int, as_json: bool) -> 
 @json_option
 def send(site_path: Path, bundle_path: Path, broker: Broker, timeout: int, as_json: bool) -> None:
     """Update a gateway over MQTT."""
-    from setwatt_host.keys.gateway_keys import read_secret
-    from setwatt_host.provision.delivery import MqttDelivery, read_bundle
+    from setwatt_host.provision.courier import Courier, Parcel
+    from setwatt_host.provision.delivery import read_bundle
     from setwatt_host.site.load import load_site
 
-    site = load_site(site_path)
-    gateway = site.gateway
-    if site.mqtt and not broker.topic_prefix:
-        broker = replace(broker, topic_prefix=site.mqtt.topic_prefix)
-    secret = read_secret(gateway.keys, gateway.id)
+    parcel = Parcel(broker, load_site(site_path), read_bundle(bundle_path))
+    with Courier(broker) as courier:
+        tell = _teller()
+        courier.deliver([parcel], timeout, lambda each: tell(each.progress))
     silence = (
-        f"{gateway.id} does not answer. Check that it is online, that it started with "
-        f"{gateway.id}.update and this site's secret, and that the broker allows the topics "
-        f"update and update-status under {broker.topic('setwatt/' + gateway.id)}."
+        f"{parcel.gateway} does not answer. Check that it is online, that it started with "
+        f"{parcel.gateway}.update and this site's secret, and that the broker allows the topics "
+        f"update and update-status under {parcel.topics}."
     )
-    with MqttDelivery(broker, gateway.id, secret, read_bundle(bundle_path)) as delivery:
-        _follow(delivery.look, timeout, silence, as_json)
+    _conclude(parcel.progress, timeout, silence, as_json)
 
 
 @command.command(epilog="Example: sudo setwatt update discard /etc/setwatt")
@@ -99,9 +97,7 @@ def discard(site_path: Path) -> None:
         click.echo("No update is in force.")
 
 
-def _follow(look: "Callable[[], Progress]", timeout_s: int, silence: str, as_json: bool) -> None:
-    from setwatt_host.provision.delivery import follow
-
+def _teller() -> "Callable[[Progress], None]":
     untold = dict(_STEPS)
 
     def tell(progress: "Progress") -> None:
@@ -109,7 +105,10 @@ def _follow(look: "Callable[[], Progress]", timeout_s: int, silence: str, as_jso
             note(untold.pop(progress.state))
 
     note("Waiting for the gateway.")
-    end = follow(look, timeout_s, tell)
+    return tell
+
+
+def _conclude(end: "Progress", timeout_s: int, silence: str, as_json: bool) -> None:
     if as_json:
         print_json({key: asdict(end)[key] for key in ("state", "detail")})
     if end.state == "waiting":

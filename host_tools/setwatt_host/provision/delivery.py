@@ -1,6 +1,5 @@
 """Hands a bundle to a gateway, and follows it until it is kept, refused or rolled back."""
 
-import json
 import os
 import secrets
 import time
@@ -8,27 +7,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import cbor2
-from paho.mqtt.client import Client, MQTTMessage
-
-from setwatt.codec.cose import seal_mac0
 from setwatt.errors import StartupError
-from setwatt.update import CHUNK_TOPIC, STATUS_TOPIC, SUFFIX
+from setwatt.update import SUFFIX
 from setwatt.update.bundle import MAGIC, MAX_BUNDLE_BYTES
-from setwatt.update.receiver import PROTOCOL_VERSION
 from setwatt.update.slots import Slots
 from setwatt_host.atomic_files import write_private
-from setwatt_host.broker import Broker
 from setwatt_host.errors import CheckError, InputError
-from setwatt_host.signed_commands import CommandSender
 
-# With its envelope and topic, a chunk stays within the 4 KiB that a gateway reads.
-CHUNK_BYTES = 3072
-_RESEND_AFTER_S = 3
-_ASK_EVERY_S = 0.5
-_MAX_STATUS_BYTES = 4096
+_LOOK_EVERY_S = 0.1
 _FINAL_STATES = ("kept", "refused", "rolled_back")
 
 
@@ -79,7 +66,7 @@ class LocalDelivery:
             write_private(self.path, bundle)
 
     def look(self) -> Progress:
-        time.sleep(_ASK_EVERY_S / 5)
+        time.sleep(_LOOK_EVERY_S)
         outcome = read_slots(self._state).record["outcome"]
         if outcome and outcome["name"] == self._name:
             return Progress(outcome["state"], outcome["detail"])
@@ -122,51 +109,3 @@ def _as_owner_of(state: Path) -> Iterator[None]:
     finally:
         os.seteuid(0)
         os.setegid(group)
-
-
-class MqttDelivery(CommandSender):
-    """Each chunk waits for the gateway's answer, which says where the next one starts."""
-
-    def __init__(self, broker: Broker, gateway_id: str, secret: bytes, bundle: bytes) -> None:
-        super().__init__(broker)
-        self._client.on_message = self._on_status
-        self._prefix = f"setwatt/{gateway_id}/"
-        self._secret = secret
-        self._bundle = bundle
-        self._name = secrets.token_hex(8)
-        self._progress = Progress("waiting")
-        self._answered = False
-
-    def look(self) -> Progress:
-        if self._progress.state == "waiting":
-            self._client.subscribe(self._broker.topic(self._prefix + STATUS_TOPIC))
-        # Once all is sent, an empty chunk asks how it goes.
-        sending = self._progress.state in ("waiting", "receiving")
-        offset = self._progress.received if sending else len(self._bundle)
-        if not sending:
-            time.sleep(_ASK_EVERY_S)
-        data = self._bundle[offset : offset + CHUNK_BYTES]
-        chunk = cbor2.dumps([PROTOCOL_VERSION, self._name, len(self._bundle), offset, data])
-        topic = self._prefix + CHUNK_TOPIC
-        self._answered = False
-        self._client.publish(self._broker.topic(topic), seal_mac0(self._secret, chunk, topic))
-        resend_s = time.monotonic() + (_RESEND_AFTER_S if sending else _ASK_EVERY_S)
-        while not self._answered and time.monotonic() < resend_s:
-            if self._client.loop(0.1):
-                raise CheckError(
-                    f"The link to {self._url} broke while the bundle was {self._progress.state}. "
-                    "The gateway's events say how it ended; send it again if it did not arrive."
-                )
-        return self._progress
-
-    def _on_status(self, client: Client, data: Any, message: MQTTMessage) -> None:
-        try:
-            status = json.loads(message.payload[:_MAX_STATUS_BYTES])
-            name, state, detail, received = (
-                status[key] for key in ("name", "state", "detail", "received")
-            )
-        except (ValueError, KeyError, TypeError, RecursionError):
-            return
-        if name == self._name and type(received) is int and 0 <= received <= len(self._bundle):
-            self._progress = Progress(str(state), str(detail), received * (state == "receiving"))
-            self._answered = True
