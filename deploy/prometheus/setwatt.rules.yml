@@ -74,6 +74,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Two gateways sign for one unit. Switch the copy off, and quarantine its chain.
+      - alert: SetwattWentBack
+        expr: max by (gateway) (setwatt_gateway_went_back) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The gateway has lost an update, and may run on old limits. Send it a new bundle.
       - alert: SetwattClockWrong
         expr: max by (gateway) (abs(setwatt_gateway_clock_offset_seconds)) > 10
         for: 5m

@@ -46,12 +46,12 @@ def patient_unit(modbus, **keys):
     return unit_table(f"{modbus}\n{PATIENT}", **keys)
 
 
-def write_site(folder, tables, gateway_keys="batch_seconds = 4"):
+def write_site(folder, tables, gateway_keys="batch_seconds = 4", gateway=GATEWAY_ID):
     """A site file with these tables after [gateway], and its keys."""
-    if not (folder / "keys" / f"{GATEWAY_ID}.key").exists():
-        generate_keys(folder / "keys", GATEWAY_ID)
+    if not (folder / "keys" / f"{gateway}.key").exists():
+        generate_keys(folder / "keys", gateway)
     path = folder / "site.toml"
-    path.write_text(f'[gateway]\nid = "{GATEWAY_ID}"\n{gateway_keys}\n{tables}')
+    path.write_text(f'[gateway]\nid = "{gateway}"\n{gateway_keys}\n{tables}')
     return path
 
 

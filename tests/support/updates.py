@@ -9,14 +9,14 @@ from setwatt_host.provision.update_key import UpdateKey, enrol
 from setwatt_host.site.load import load_site
 from support.micropython import micropython
 from support.processes import wait_until
-from support.sites import write_site
+from support.sites import GATEWAY_ID, write_site
 
 
 class Owner:
-    def __init__(self, folder, tables):
+    def __init__(self, folder, tables, gateway=GATEWAY_ID, key_path=None):
         self.folder = folder
-        self.site_path = write_site(folder, tables)
-        self.key_path = folder / "owner.key"
+        self.site_path = write_site(folder, tables, gateway=gateway)
+        self.key_path = key_path or folder / "owner.key"
         enrol(self.site, self.key_path)
 
     @property

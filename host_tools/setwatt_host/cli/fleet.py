@@ -57,6 +57,11 @@ def _print(fleet: list["GatewayHealth"]) -> None:
         click.echo()
         print_table(_UNIT_HEADINGS, units, text_columns=5)
     for health in fleet:
+        if health.went_back_from:
+            click.echo(
+                printable(f"Warning: {health.gateway} has gone back from {health.went_back_from}. ")
+                + "Its limits may be old ones: have its owner send it a new bundle."
+            )
         for clone in health.clones:
             click.echo(
                 printable(f"Warning: {health.gateway} seems to have a clone: {clone}. ")

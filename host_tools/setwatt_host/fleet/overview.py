@@ -14,6 +14,7 @@ from setwatt_host.store.database import Database, Location
 from setwatt_host.store.quarantine import Quarantine, quarantines
 from setwatt_host.store.rows import AHEAD_S, held_batches
 from setwatt_host.store.schema import ChainKey, check_bookkeeping, open_store
+from setwatt_host.store.software import Software
 from setwatt_host.store.status import LastStatus, Status, last_statuses
 
 # Five statuses.
@@ -52,6 +53,8 @@ class GatewayHealth:
     clones: list[Clone]
     # Older batches, which are taken to be there because ingest stored them.
     uncounted_batches: int
+    # The newer software that it ran before, as when its state folder has been wiped since.
+    went_back_from: Software | None
 
 
 def fleet_health(
@@ -114,6 +117,7 @@ class _Survey:
             [unit.model_dump() for unit in status.units if state == "online"],
             find_clones(self.database, gateway, quarantine, self.recount) if suspect else [],
             uncounted,
+            status.went_back_from,
         )
 
     def _state(self, last: LastStatus) -> str | None:

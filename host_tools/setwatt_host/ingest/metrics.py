@@ -23,6 +23,7 @@ _GATEWAY_GAUGES: dict[str, tuple[str, Callable[[GatewayHealth], int | None]]] = 
     "alarms": ("Active alarms", lambda g: len(g.alarms)),
     "clock_offset_seconds": ("Its clock less ingest's", lambda g: g.clock_offset_s),
     "clones": ("Disputes between its chains", lambda g: len(g.clones)),
+    "went_back": ("1 if it ran newer software before", lambda g: bool(g.went_back_from)),
 }
 _UNIT_GAUGES = {
     "actual_mw": "Its output",

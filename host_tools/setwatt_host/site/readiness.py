@@ -6,6 +6,7 @@ import stat
 from collections.abc import Iterator
 from pathlib import Path
 
+from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
@@ -38,7 +39,23 @@ def check_files(site: Site) -> list[str]:
         warnings += plant.warnings(site.units_of(plant))
     if site.mqtt is None:
         warnings.append("There is no [mqtt] table, so telemetry stays in the spool.")
+    elif site.mqtt.cert and (name := common_name(site.mqtt.cert)) != gateway.id:
+        warnings.append(
+            f"mqtt.cert: {site.mqtt.cert} has the common name {name!r}, but the gateway is "
+            f"{gateway.id}. A broker with setwatt's access rules would let it in, and then deny it "
+            "every topic. Get one in the right name, as `setwatt enrol` does."
+        )
     return warnings
+
+
+def common_name(certificate: Path) -> str:
+    """Of the file's first certificate, by which a broker knows its client. "" if it has none."""
+    try:
+        subject = x509.load_pem_x509_certificate(certificate.read_bytes()).subject
+    except ValueError:
+        return ""
+    names = subject.get_attributes_for_oid(x509.NameOID.COMMON_NAME)
+    return str(names[0].value) if names else ""
 
 
 def check_serial_ports(site: Site, on_this_machine: bool) -> None:

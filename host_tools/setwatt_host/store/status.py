@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from setwatt_host.store.database import Database, Row
 from setwatt_host.store.schema import insertion, table_rows
+from setwatt_host.store.software import Software
 
 MAX_STATUS_BYTES = 32_768
 
@@ -46,13 +47,25 @@ class Status(_Part):
     version: Literal[1] = 1
     online: bool
     firmware: _Word | None = None
-    bundle: _Count | None = None
+    bundle: Annotated[int, Field(ge=0, le=1 << 53)] | None = None
+    on_trial: bool = False
     time: _Count | None = None
-    # Ingest's own addition: `time`, less the time at which the status arrived.
+    # Ingest's own additions: `time`, less the time at which the status arrived; and the newest
+    # that the gateway has said that it runs, trials aside.
     clock_offset_s: int | None = None
+    newest: Software | None = None
     spool: Spool = Spool()
     alarms: list[Alarm] = []
     units: list[UnitStatus] = []
+
+    @property
+    def software(self) -> Software | None:
+        return Software(self.firmware, self.bundle) if self.firmware else None
+
+    @property
+    def went_back_from(self) -> Software | None:
+        is_behind = self.software and self.newest and self.software.is_behind(self.newest)
+        return self.newest if is_behind else None
 
 
 class StatusUpdate(NamedTuple):
@@ -83,20 +96,33 @@ def read_status(message: bytes) -> Status:
 
 
 def write_statuses(database: Database, updates: Iterable[StatusUpdate], now_s: int) -> None:
+    updates = list(updates)
+    earlier = database.query_each(
+        "SELECT gateway, status FROM statuses WHERE gateway = ?",
+        [(gateway,) for gateway in {update.gateway for update in updates}],
+    )
+    newest = {gateway: _stored(text, False).newest for gateway, text in earlier}
+    rows = []
+    for update in updates:
+        if (software := update.status.software) and not update.status.on_trial:
+            newest[update.gateway] = software.or_newer(newest.get(update.gateway))
+        rows.append(_row(update, update.arrived_s or now_s, newest.get(update.gateway)))
     database.query_each(
         f"""{insertion("statuses")} ON CONFLICT (gateway) DO UPDATE SET
         online = excluded.online,
         heard_s = coalesce(excluded.heard_s, statuses.heard_s),
         status = coalesce(excluded.status, statuses.status)""",
-        [_row(update, update.arrived_s or now_s) for update in updates],
+        rows,
     )
 
 
-def _row(update: StatusUpdate, arrived_s: int) -> Row:
+def _row(update: StatusUpdate, arrived_s: int, newest: Software | None) -> Row:
     status = update.status
     is_live = status.online and not update.retained
     offset_s = status.time - arrived_s if is_live and status.time is not None else None
-    text = json.dumps(status.model_dump() | {"clock_offset_s": offset_s})
+    text = json.dumps(
+        status.model_copy(update={"clock_offset_s": offset_s, "newest": newest}).model_dump()
+    )
     has_content = "spool" in status.model_fields_set
     return (
         update.gateway,
@@ -107,11 +133,14 @@ def _row(update: StatusUpdate, arrived_s: int) -> Row:
 
 
 def last_statuses(database: Database, gateway: str | None = None) -> dict[str, LastStatus]:
-    found = {}
-    for name, online, heard_s, text in table_rows(database, "statuses", gateway):
-        try:
-            status = Status.model_validate_json(text or "")
-        except ValidationError:
-            status = Status(online=bool(online))
-        found[name] = LastStatus(bool(online), heard_s, status)
-    return found
+    return {
+        name: LastStatus(bool(online), heard_s, _stored(text, bool(online)))
+        for name, online, heard_s, text in table_rows(database, "statuses", gateway)
+    }
+
+
+def _stored(text: str | None, online: bool) -> Status:
+    try:
+        return Status.model_validate_json(text or "")
+    except ValidationError:
+        return Status(online=online)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from setwatt_host.batches.payload import Loss
 from setwatt_host.store import spans
+from setwatt_host.verify.going_back import SoftwareEvent
 
 
 class Run(NamedTuple):
@@ -72,6 +73,7 @@ class Evidence:
     covered: dict[str, list[spans.Span]] = field(default_factory=dict)
     ahead: list[Ahead] = field(default_factory=list)
     events_dropped: int = 0
+    software: list[SoftwareEvent] = field(default_factory=list)
     days: dict[int, DayResult] = field(default_factory=dict)
     # By chain and revoked key: the digest of the batches that its revocation keeps.
     kept: dict[str, str] = field(default_factory=dict)
@@ -89,6 +91,7 @@ class Evidence:
             self.oldest_held[chain] = max(oldest, self.oldest_held.get(chain, 0))
         self.losses += more.losses
         self.ahead += more.ahead
+        self.software += more.software
         self.events_dropped += more.events_dropped
 
     def tidy(self) -> None:

@@ -14,6 +14,7 @@ from setwatt_host.store.index import HourIndex
 from setwatt_host.store.rows import AHEAD_S, Stored
 from setwatt_host.store.traces import record_spans
 from setwatt_host.verify.evidence import Ahead, Evidence, Run
+from setwatt_host.verify.going_back import SOFTWARE_EVENTS, SoftwareEvent
 
 PAGE_BATCHES = 1000
 
@@ -105,6 +106,10 @@ def _take(batch: Batch, received_s: int, page: Page) -> None:
         evidence.losses.append(loss)
         page.reporters[loss.chain, loss.first_sequence, loss.reason] = batch.sequence
     evidence.events_dropped += batch.events_dropped
+    for time_ms, name, _, detail in batch.events:
+        if name in SOFTWARE_EVENTS:
+            place = (received_s, batch.chain, batch.sequence)
+            evidence.software.append(SoftwareEvent(*place, time_ms, name, detail))
     for chain in (batch.chain, *batch.earlier_chains):
         if batch.oldest_held > evidence.oldest_held.get(chain, 0):
             evidence.oldest_held[chain] = batch.oldest_held

@@ -5,6 +5,7 @@ from collections import Counter
 
 from setwatt_host.verify.evidence import Evidence
 from setwatt_host.verify.findings import Findings
+from setwatt_host.verify.going_back import note_going_back
 from setwatt_host.verify.snapshot import Snapshot
 from setwatt_host.words import counted, duration, when
 
@@ -30,6 +31,7 @@ def note_the_rest(evidence: Evidence, stored: Snapshot, notes: Findings) -> None
     for chain, first, last, by_s in evidence.ahead:
         detail = f"dated up to {duration(by_s)} after its arrival: the clock was ahead"
         notes.add("clock_ahead", detail, chain, range(first, last + 1))
+    note_going_back(evidence.software, notes)
     for ruling in stored.quarantine.in_force:
         notes.add("quarantined", str(ruling))
     if (chains := len(stored.chains)) > 1:
