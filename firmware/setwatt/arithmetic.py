@@ -34,7 +34,8 @@ class Ramp:
         self._remainder = 0
 
     def move(self, from_kw: int, to_kw: int, kw_per_min: int, elapsed_ms: int) -> int:
-        reach_kw, self._remainder = divmod(kw_per_min * elapsed_ms + self._remainder, MINUTE_MS)
+        reach = kw_per_min * elapsed_ms + self._remainder
+        reach_kw, self._remainder = reach // MINUTE_MS, reach % MINUTE_MS  # divmod allocates
         if to_kw > from_kw + reach_kw:
             return from_kw + reach_kw
         if to_kw < from_kw - reach_kw:

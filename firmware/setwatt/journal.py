@@ -52,7 +52,7 @@ class Journal:
 
     def clear(self, name: str, unit: str = "") -> None:
         """The alarm's cause is gone. Silent if it was not active."""
-        alarm = self.alarms.get((name, unit))
+        alarm = self.alarms.get((name, unit)) if self.alarms else None  # a key allocates
         if alarm and alarm.active:
             alarm.active = False
             if alarm.acknowledged:

@@ -79,21 +79,26 @@ class Agc:
             self.since_ms = now_ms
             self._excused_until_ms = now_ms + timeout_ms
         silent = lost and (self._excused_until_ms is None or now_ms > self._excused_until_ms)
-        overdue = now_ms - self.since_ms >= self._settings["trip_after_ms"]
-        state = self.state
-        if state == AGC_ACTIVE:
-            if silent:
-                self._enter(now_ms, AGC_SUSPENDED, "the signal is lost", True)
-        elif not lost and self.returns_by_itself():
-            self._enter(now_ms, AGC_ACTIVE, "the signal is back", False)
-        elif state == AGC_SUSPENDED and not held and overdue:
-            self._enter(now_ms, AGC_TRIPPED, "suspended for too long", self.by_silence)
+        if self.state != AGC_ACTIVE:
+            self._review_stop(now_ms, lost, held)
+        elif silent:
+            self._suspend(now_ms)
         if self.refused and self._refused_ms - self._refused_from_ms >= timeout_ms:
             silent = True  # though none was ever taken
         self._report_loss(silent and self.state != AGC_OFF)
 
     def returns_by_itself(self) -> bool:
         return self.by_silence and (self.state == AGC_SUSPENDED or self._settings["auto_resume"])
+
+    def _suspend(self, now_ms: int) -> None:
+        self._enter(now_ms, AGC_SUSPENDED, "the signal is lost", True)
+
+    def _review_stop(self, now_ms: int, lost: bool, held: bool) -> None:
+        overdue = now_ms - self.since_ms >= self._settings["trip_after_ms"]
+        if not lost and self.returns_by_itself():
+            self._enter(now_ms, AGC_ACTIVE, "the signal is back", False)
+        elif self.state == AGC_SUSPENDED and not held and overdue:
+            self._enter(now_ms, AGC_TRIPPED, "suspended for too long", self.by_silence)
 
     def _report_loss(self, lost: bool) -> None:
         cause = (self.refused or _STOPPED) if lost else ""

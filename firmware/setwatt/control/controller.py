@@ -96,35 +96,35 @@ class Controller:
         """The first half of a step. A plant senses all its units before any of them acts."""
         self.elapsed_ms = clamp(now_ms - self.now_ms, 0, LONGEST_STEP_MS) if self._started else 0
         self.now_ms, self._started = now_ms, True
-        health, local = self.health, self.local
+        health = self.health
         health.update(now_ms, self.elapsed_ms, measured, self.command_kw)
         actual_kw = None if health.fault else health.actual_kw
         # Only the first poll is waited for: a unit with a fault has not kept to its command.
         self.resumes = self.resumes and (not health.fault or health.is_starting())
         if actual_kw is not None:
-            local.advance(now_ms, actual_kw)
-            self.shaper.watch_unit(now_ms)
+            self.local.advance(now_ms, actual_kw)
+            self.shaper.begin_step(now_ms, self.elapsed_ms)
         elif not self.resumes:
-            local.interrupt("a fault")
-            local.rest_kw = None
+            self.local.interrupt("a fault")
+            self.local.rest_kw = None
         self._hear(actual_kw)
         if self.resumes and actual_kw is not None:
             self._resume(actual_kw)
 
     def act(self) -> None:
-        elapsed_ms, in_charge, sent_kw = self.elapsed_ms, self.local.in_charge, self.command_kw
+        in_charge, sent_kw = self.local.in_charge, self.command_kw
         actual_kw = None if self.health.fault else self.health.actual_kw
         self.on_control = False
         if actual_kw is None:
             self._stop()
         elif in_charge or not self._has_orders():
-            self._obey_technician(elapsed_ms, actual_kw, in_charge)
+            self._obey_technician(actual_kw, in_charge)
         else:
-            self._obey_iso(elapsed_ms, actual_kw)
+            self._obey_iso(actual_kw)
         if self.command_kw is not None:
             self.safe_state.note_command(self.command_kw)
         elif not self.resumes:
-            self.safe_state.update(self.now_ms, elapsed_ms, in_charge or self.is_wanted())
+            self.safe_state.update(self.now_ms, self.elapsed_ms, in_charge or self.is_wanted())
         if self.shaper.regions:
             self.shaper.regions.note_sent(sent_kw, self.command_kw)
         self._publish()
@@ -226,7 +226,7 @@ class Controller:
             return self.shaper.kw is not None and self.local.rest_kw is None
         return True
 
-    def _obey_technician(self, elapsed_ms: int, actual_kw: int, in_charge: bool) -> None:
+    def _obey_technician(self, actual_kw: int, in_charge: bool) -> None:
         if not in_charge and not self.dispatch.agc.sends:
             self.local.rest_kw = None
         goal_kw = self.local.goal_kw()
@@ -237,10 +237,10 @@ class Controller:
         if shaper.kw is None:
             shaper.start(actual_kw)
         rate = self.settings["regulation_kw_per_min" if self.local.testing else "normal_kw_per_min"]
-        shaper.move(self.now_ms, elapsed_ms, goal_kw, rate, False)
+        shaper.move(goal_kw, rate, False)
         self.command_kw = shaper.kw
 
-    def _obey_iso(self, elapsed_ms: int, actual_kw: int) -> None:
+    def _obey_iso(self, actual_kw: int) -> None:
         dispatch, shaper = self.dispatch, self.shaper
         # The command and the output include the bias; the ISO's wish does not.
         bias_kw = self._bias_kw()
@@ -248,11 +248,12 @@ class Controller:
             shaper.start(actual_kw if shaper.kw is None else shaper.kw)
             dispatch.start_from(self.now_ms, shaper.resting_kw() - bias_kw, False)
             self.local.rest_kw = None
-        wish_kw = dispatch.wish_kw(shaper.resting_kw() - bias_kw, elapsed_ms)
+        wish_kw = dispatch.wish_kw(shaper.resting_kw() - bias_kw, self.elapsed_ms)
         shaper.note_wish(wish_kw)
         self.on_control = dispatch.agc.state == AGC_ACTIVE and dispatch.setpoint_kw is not None
-        aided = self.on_control and dispatch.regulating
-        shaper.move(self.now_ms, elapsed_ms, wish_kw + bias_kw, self._rate_kw_per_min(), aided)
+        shaper.move(
+            wish_kw + bias_kw, self._rate_kw_per_min(), self.on_control and dispatch.regulating
+        )
         self.command_kw = None if dispatch.agc.state == AGC_TEST else shaper.kw
 
     def _stop(self) -> None:

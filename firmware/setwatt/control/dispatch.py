@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from setwatt.journal import UnitJournal
     from setwatt.settings import ControlSettings
 
+_FOLLOWING = (AGC_ACTIVE, AGC_TEST)
+
 
 class Dispatch:
     def __init__(self, settings: "ControlSettings", journal: "UnitJournal") -> None:
@@ -108,21 +110,22 @@ class Dispatch:
             return command_kw
         state = self.agc.state
         removing = state == AGC_TRIPPED or not self._signal_counts()
-        safe_kw = self._settings["safe_kw"]
-        untended = state == AGC_TRIPPED and (self.agc.by_silence or self.basepoint.assumed)
-        if untended and safe_kw is not None:
-            rate = self._settings["trip_kw_per_min"]
-            self._offset_kw = (
-                self._removal.move(command_kw, safe_kw, rate, elapsed_ms) - basepoint_kw
-            )
-        elif removing:
-            self._remove_offset(command_kw - basepoint_kw, elapsed_ms)
-        elif state in (AGC_ACTIVE, AGC_TEST) and not (
-            self.sources.lost or self.setpoint_kw is None
-        ):
+        if removing:
+            if not (state == AGC_TRIPPED and self._head_for_safety(command_kw, elapsed_ms)):
+                self._remove_offset(command_kw - basepoint_kw, elapsed_ms)
+        elif state in _FOLLOWING and not (self.sources.lost or self.setpoint_kw is None):
             self._offset_kw = self.setpoint_kw - basepoint_kw
         self._removing = removing
         return basepoint_kw + self._offset_kw
+
+    def _head_for_safety(self, command_kw: int, elapsed_ms: int) -> bool:
+        """False if the trip has left somebody in charge, or the site has no safe output."""
+        safe_kw, rate = self._settings["safe_kw"], self._settings["trip_kw_per_min"]
+        if safe_kw is None or not (self.agc.by_silence or self.basepoint.assumed):
+            return False
+        wish_kw = self._removal.move(command_kw, safe_kw, rate, elapsed_ms)
+        self._offset_kw = wish_kw - (self.basepoint.kw or 0)
+        return True
 
     def _signal_counts(self) -> bool:
         # Without the ISO's basepoint, its setpoint is all that a non-regulating unit has.

@@ -38,7 +38,9 @@ class FollowWatch:
 class StillWatch:
     """Times an output that stays put while the command moves, however large the unit is."""
 
-    def __init__(self) -> None:
+    def __init__(self, exact: bool) -> None:
+        """If `exact`, any change at all in the output is an answer."""
+        self._exact = exact
         self.restart(None, 0)
 
     def restart(self, command_kw: "int | None", actual_kw: int) -> None:
@@ -46,18 +48,18 @@ class StillWatch:
         self._least_kw = self._most_kw = command_kw
         self._actual_kw = actual_kw
 
-    def take(
-        self, command_kw: int, actual_kw: int, elapsed_ms: int, felt_kw: int, exact: bool
-    ) -> None:
-        """`felt_kw` is a move that any unit answers. If `exact`, any change at all is an answer."""
+    def take(self, command_kw: int, actual_kw: int, elapsed_ms: int, felt_kw: int) -> None:
+        """`felt_kw` is a move that any unit answers."""
         if self._least_kw is None or self._most_kw is None:
             self.restart(command_kw, actual_kw)
             return
         self._least_kw = min(self._least_kw, command_kw)
         self._most_kw = max(self._most_kw, command_kw)
         asked_kw = self._most_kw - self._least_kw
-        noise_kw = 0 if exact else max(felt_kw // 2, asked_kw // 8)
+        noise_kw = 0 if self._exact else max(felt_kw // 2, asked_kw // 8)
         if abs(actual_kw - self._actual_kw) > noise_kw:
             self.restart(command_kw, actual_kw)
-        elif asked_kw > (1 if exact else 3) * felt_kw and abs(command_kw - actual_kw) > felt_kw:
+        elif (
+            asked_kw > (1 if self._exact else 3) * felt_kw and abs(command_kw - actual_kw) > felt_kw
+        ):
             self.still_ms = min(self.still_ms + elapsed_ms, _DAY_MS)

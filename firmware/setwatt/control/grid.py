@@ -2,7 +2,6 @@
 
 from setwatt.arithmetic import clamp, scaled
 
-_NOMINALS_MHZ = (50_000, 60_000)
 _PLAUSIBLE_DEVIATION_MHZ = 3000
 # The narrowest deadband that governors are commonly set to.
 _DEADBAND_MHZ = 17
@@ -28,19 +27,22 @@ class Grid:
         if reading_mhz != self._reading_mhz:
             self._reading_mhz, self._stuck_ms = reading_mhz, 0
         self.frozen = self._stuck_ms >= _FROZEN_AFTER_MS
-        if self.frozen:
-            return
-        for nominal_mhz in _NOMINALS_MHZ:
-            deviation_mhz = (reading_mhz or 0) - nominal_mhz
-            is_ours = nominal_mhz == (self._nominal_mhz or nominal_mhz)
-            if is_ours and abs(deviation_mhz) <= _PLAUSIBLE_DEVIATION_MHZ:
-                self._nominal_mhz, self.deviation_mhz = nominal_mhz, deviation_mhz
-                if abs(deviation_mhz) > _DEADBAND_MHZ:
-                    self._stuck_ms += elapsed_ms
-                    gain = nominal_mhz // _KEENEST_GAIN
-                    self.response_kw = scaled(self._size_kw, -deviation_mhz, gain)
+        if reading_mhz is not None and not self.frozen:
+            nominal_mhz = self._nominal_mhz or (50_000 if reading_mhz < 55_000 else 60_000)
+            if abs(reading_mhz - nominal_mhz) <= _PLAUSIBLE_DEVIATION_MHZ:
+                self._nominal_mhz = nominal_mhz
+                self._note_deviation(elapsed_ms, reading_mhz - nominal_mhz)
+
+    def _note_deviation(self, elapsed_ms: int, deviation_mhz: int) -> None:
+        self.deviation_mhz = deviation_mhz
+        if abs(deviation_mhz) > _DEADBAND_MHZ:
+            self._stuck_ms += elapsed_ms
+            gain = self._nominal_mhz // _KEENEST_GAIN
+            self.response_kw = scaled(self._size_kw, -deviation_mhz, gain)
 
     def without_response(self, actual_kw: int, command_kw: int) -> int:
         """The output, less as much of its distance from the command as a governor explains."""
         response_kw = self.response_kw
+        if not response_kw:
+            return actual_kw
         return actual_kw - clamp(actual_kw - command_kw, min(response_kw, 0), max(response_kw, 0))

@@ -44,6 +44,20 @@ _FROZEN_AFTER_MS = 30_000
 _CHARGE_MOVES_PERCENT_MILLIS = 100 * 1_800_000
 
 
+def _lacks_reading(measured: "dict[str, int | None]") -> bool:
+    for name in measured:  # noqa: SIM110 (a generator allocates)
+        if measured[name] is None and name in _RELIED_ON:
+            return True
+    return False
+
+
+def _fault_in_status(measured: "dict[str, int | None]") -> "Fault | None":
+    for name, value, status in _STATUS_POINTS:
+        if measured.get(name) is not None and bool(measured[name]) == value:
+            return status
+    return None
+
+
 class Health:
     def __init__(self, settings: "ControlSettings", journal: UnitJournal) -> None:
         self.fault: "Fault | None" = faults.STALE
@@ -64,7 +78,7 @@ class Health:
         self.frozen = self.given_up = self.knows_limits = False
         self._grace_ms = _STARTUP_GRACE_MS
         self._follow = FollowWatch(settings["follow_tolerance_kw"], settings["follow_timeout_ms"])
-        self._unit_still, self._meter_still = StillWatch(), StillWatch()
+        self._unit_still, self._meter_still = StillWatch(exact=False), StillWatch(exact=True)
         self._reading_kw: "int | None" = None
         self._permille: "int | None" = None
         self._flow_percent_millis = 0
@@ -103,7 +117,10 @@ class Health:
         if self._filter:
             self._filter.take(now_ms, self.actual_kw)
             self.actual_kw, self.smoothed_kw = self._filter.despiked, self._filter.value
-        fault = self._fault_in(measured, sent_kw)
+        self._judge(self._fault_in(measured, sent_kw), sent_kw, elapsed_ms)
+
+    def _judge(self, fault: "Fault | None", sent_kw: "int | None", elapsed_ms: int) -> None:
+        """`fault` is what the readings show by themselves."""
         if fault is None:
             fault = self._fault_in_output(sent_kw, elapsed_ms)
         elif fault.mode != MODE_UNAVAILABLE:
@@ -170,11 +187,14 @@ class Health:
             # Control will start from here, and its first move counts.
             self._meter_still.restart(reading_kw, reading_kw)
             return
-        self._meter_still.take(sent_kw, reading_kw, elapsed_ms, self.felt_kw, True)
+        self._meter_still.take(sent_kw, reading_kw, elapsed_ms, self.felt_kw)
         if self._meter_still.still_ms >= _FROZEN_AFTER_MS and not self.frozen:
-            self.frozen = True
-            detail = "%s, so it is sent as bad and no aid acts on it; check %s"
-            self._journal.alarm(faults.FROZEN.alarm, detail % faults.FROZEN[2:])
+            self._freeze()
+
+    def _freeze(self) -> None:
+        self.frozen = True
+        detail = "%s, so it is sent as bad and no aid acts on it; check %s"
+        self._journal.alarm(faults.FROZEN.alarm, detail % faults.FROZEN[2:])
 
     def _thaw(self) -> None:
         self.frozen = False
@@ -207,21 +227,14 @@ class Health:
         if self._beat_is_unproven:
             return faults.STALE
         fault = self._fault_in_readings(measured, sent_kw)
-        for name, value, status in _STATUS_POINTS:
-            reading = measured.get(name)
-            if reading is not None and bool(reading) == value:
-                return status
-        return fault
+        return _fault_in_status(measured) or fault
 
     def _fault_in_readings(
         self, measured: "dict[str, int | None]", sent_kw: "int | None"
     ) -> "Fault | None":
         actual_kw = self.actual_kw
-        if actual_kw is None:
+        if actual_kw is None or _lacks_reading(measured):
             return faults.STALE
-        for name in _RELIED_ON:
-            if measured.get(name, 0) is None:
-                return faults.STALE
         if not self._possible_kw[0] <= actual_kw <= self._possible_kw[1]:
             return faults.IMPLAUSIBLE
         if self._settings["charge_permille"]:
@@ -236,7 +249,7 @@ class Health:
     def _fault_in_output(self, sent_kw: "int | None", elapsed_ms: int) -> "Fault | None":
         actual_kw = self.actual_kw or 0
         if sent_kw is not None:
-            return self._fault_in_following(sent_kw, actual_kw, elapsed_ms)
+            return self._fault_in_following(sent_kw, elapsed_ms)
         self._follow.reset()
         self._unit_still.restart(None, 0)
         self._astray_ms = 0
@@ -253,8 +266,19 @@ class Health:
             return faults.NOT_FOLLOWING
         return faults.FROZEN if self.frozen else None
 
-    def _fault_in_following(self, sent_kw: int, actual_kw: int, elapsed_ms: int) -> "Fault | None":
-        own_kw = self.grid.without_response(actual_kw, sent_kw)
+    def _fault_in_following(self, sent_kw: int, elapsed_ms: int) -> "Fault | None":
+        own_kw = self.grid.without_response(self.actual_kw or 0, sent_kw)
+        self._watch_side(sent_kw, self.actual_kw or 0, elapsed_ms)
+        fault = self._fault_in_range(sent_kw, own_kw)
+        self._astray_ms = self._astray_ms + elapsed_ms if fault else 0
+        if self._astray_ms >= _STOPPED_AFTER_MS:
+            return fault
+        self._unit_still.take(sent_kw, self.actual_kw or 0, elapsed_ms, self.felt_kw)
+        if self._follow.has_failed(sent_kw, own_kw, elapsed_ms) or self._is_dead():
+            self.given_up, self._side = True, 0
+        return faults.NOT_FOLLOWING if self.given_up else None
+
+    def _watch_side(self, sent_kw: int, actual_kw: int, elapsed_ms: int) -> None:
         clear_kw = 2 * self._rest_kw
         # A unit that was sent through 0, or has come out on the other side, has not tripped.
         if sent_kw * self._side <= clear_kw or actual_kw * self._side < -self._rest_kw:
@@ -263,16 +287,15 @@ class Health:
             self._coast_ms -= elapsed_ms
         elif abs(sent_kw - actual_kw) < min(abs(sent_kw), abs(actual_kw)) - clear_kw:
             self._side = sign(sent_kw)
-        stopped = self._side and abs(actual_kw) <= self._rest_kw < abs(own_kw - sent_kw)
+
+    def _fault_in_range(self, sent_kw: int, own_kw: int) -> "Fault | None":
+        if self._side and abs(self.actual_kw or 0) <= self._rest_kw < abs(own_kw - sent_kw):
+            return faults.STOPPED
         in_range = self._startable_kw[0] <= own_kw <= self._startable_kw[1]
-        self._astray_ms = self._astray_ms + elapsed_ms if stopped or not in_range else 0
-        if self._astray_ms >= _STOPPED_AFTER_MS:
-            return faults.STOPPED if stopped else faults.OUT_OF_RANGE
-        self._unit_still.take(sent_kw, actual_kw, elapsed_ms, self.felt_kw, False)
-        is_dead = 0 < self._settings["follow_timeout_ms"] <= self._unit_still.still_ms
-        if self._follow.has_failed(sent_kw, own_kw, elapsed_ms) or is_dead:
-            self.given_up, self._side = True, 0
-        return faults.NOT_FOLLOWING if self.given_up else None
+        return None if in_range else faults.OUT_OF_RANGE
+
+    def _is_dead(self) -> bool:
+        return 0 < self._settings["follow_timeout_ms"] <= self._unit_still.still_ms
 
     def _report(self, fault: "Fault | None") -> None:
         if self._alarmed and not (self._alarmed is faults.FROZEN and self.frozen):

@@ -129,12 +129,12 @@ class MemberController(Controller):
     def _has_orders(self) -> bool:
         return self.wish_kw is not None
 
-    def _obey_technician(self, elapsed_ms: int, actual_kw: int, in_charge: bool) -> None:
+    def _obey_technician(self, actual_kw: int, in_charge: bool) -> None:
         if not in_charge:
             self.local.rest_kw = None
-        super()._obey_technician(elapsed_ms, actual_kw, in_charge)
+        super()._obey_technician(actual_kw, in_charge)
 
-    def _obey_iso(self, elapsed_ms: int, actual_kw: int) -> None:
+    def _obey_iso(self, actual_kw: int) -> None:
         shaper, wish_kw = self.shaper, self.wish_kw or 0
         if shaper.kw is None:
             shaper.start(actual_kw)
@@ -142,7 +142,7 @@ class MemberController(Controller):
         shaper.note_wish(wish_kw)
         is_active = self.plant is not None and self.plant.on_control
         aided = is_active and self.is_free and self.dispatch.regulating
-        shaper.move(self.now_ms, elapsed_ms, wish_kw, self.kw_per_min, aided)
+        shaper.move(wish_kw, self.kw_per_min, aided)
         self.command_kw, self.on_control = shaper.kw, True
 
     def _publish(self) -> None:

@@ -77,11 +77,11 @@ class _PlantHealth(Health):
 class _PlantShaper(Shaper):
     total_kw = goal_kw = 0
 
-    def move(self, now_ms: int, elapsed_ms: int, goal_kw: int, rate: int, aided: bool) -> None:
+    def move(self, goal_kw: int, rate: int, aided: bool) -> None:
         self.goal_kw = goal_kw = clamp(goal_kw, self._limits.low_kw, self._limits.high_kw)
         # The units must never chase a command that the setpoint has left behind.
         self.kw = clamp(self.kw or 0, min(self.total_kw, goal_kw), max(self.total_kw, goal_kw))
-        super().move(now_ms, elapsed_ms, goal_kw, rate, aided)
+        super().move(goal_kw, rate, aided)
 
 
 class PlantController(Controller):

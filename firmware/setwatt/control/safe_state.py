@@ -34,8 +34,9 @@ class SafeState:
         self._shaper = shaper
 
     def note_command(self, command_kw: int) -> None:
-        self.left_kw, self.parked_kw, self.abandon_at_ms = command_kw, None, None
-        self.may_beat, self.is_moving, self._withdrawn = True, False, False
+        self.left_kw, self.may_beat = command_kw, True
+        self.parked_kw = self.abandon_at_ms = None
+        self.is_moving = self._withdrawn = False
 
     def update(self, now_ms: int, elapsed_ms: int, is_wanted: bool) -> None:
         """There is no command. `is_wanted`: there would be one, but for a fault."""

@@ -48,10 +48,19 @@ class Sources:
 
     def choose(self, now_ms: int, regulate: bool) -> None:
         """Use the first link with a live signal; failing that, live basepoints that suffice."""
+        source = self._first_with_signal(now_ms)
+        if source:
+            self._use(source, True)
+        else:
+            self._do_without_signal(now_ms, regulate)
+
+    def _first_with_signal(self, now_ms: int) -> "Source | None":
         for source in self._sources:
             if source.signal_kw is not None and now_ms - source.signal_ms <= self._timeout_ms:
-                self._use(source, True)
-                return
+                return source
+        return None
+
+    def _do_without_signal(self, now_ms: int, regulate: bool) -> None:
         self.has_signal = False
         # A standby's basepoints must not hide the loss of the signal that the unit was following.
         if not regulate or self.current is None or self.current.signal_kw is None:

@@ -70,7 +70,8 @@ class Unit:
         self.points: "list[Point]" = []  # filled by the Modbus link, for the console
         # The inputs of the latest step. A point that the site maps is None while it is stale.
         self.measured: "dict[str, int | None]" = dict.fromkeys(settings["measured"])
-        self._observed: "dict[str, tuple[int, int]]" = {}
+        self._observed = dict(self.measured)
+        self._observed_ms = dict.fromkeys(self.measured, 0)
         self._clock = clock
         self._gateway_journal = journal
 
@@ -80,11 +81,9 @@ class Unit:
     def observe(self, values: "dict[str, int | None]") -> None:
         """Take what a poll read, in kW, mHz and so on. None is a reading that was no number."""
         now_ms = self._clock.now_ms()
-        for name, value in values.items():
-            if value is None:
-                self._observed.pop(name, None)
-            else:
-                self._observed[name] = (value, now_ms)
+        for name in values:
+            self._observed[name] = values[name]
+            self._observed_ms[name] = now_ms
 
     def refusal(self, source: str, name: str, value: int) -> "tuple[str, str] | None":
         """Why an order would be refused, as a kind and a sentence; None if it would be taken."""
@@ -109,8 +108,9 @@ class Unit:
     def freeze_inputs(self, now_ms: int) -> None:
         oldest_ms = now_ms - self.settings["stale_ms"]
         for name in self.measured:
-            seen = self._observed.get(name)
-            self.measured[name] = seen[0] if seen and seen[1] >= oldest_ms else None
+            self.measured[name] = (
+                self._observed[name] if self._observed_ms[name] >= oldest_ms else None
+            )
 
     def step(self) -> None:
         """Freeze the inputs, decide, and have a new command written."""
