@@ -90,11 +90,12 @@ class Points:
     def scan(self) -> bool:
         """Read the inputs. True if there are changes to `report`, which alone needs the time."""
         for point in self._inputs:
-            self._scan_input(point)
+            value = point.unit.value(point.name)
+            if value != point.value or point.flags != codes.ONLINE:
+                self._take_input(point, value)
         return bool(self._moved)
 
-    def _scan_input(self, point: Point) -> None:
-        value = point.unit.value(point.name)
+    def _take_input(self, point: Point, value: "int | None") -> None:
         if value is not None:
             self.update(point, value, codes.ONLINE)
         elif point.flags != codes.RESTART:

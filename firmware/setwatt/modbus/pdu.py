@@ -35,6 +35,10 @@ _EXCEPTIONS = {
 GATEWAY_EXCEPTIONS = (10, 11)
 
 
+class FramingError(ValueError):
+    """What came is not Modbus as the site frames it, so the connection is of no more use."""
+
+
 class ModbusError(Exception):
     """The device answered, but not with what was asked. `code` is its exception code, or 0."""
 

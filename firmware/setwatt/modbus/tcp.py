@@ -2,7 +2,7 @@
 
 import struct
 
-from setwatt.modbus.pdu import MAX_PDU_BYTES
+from setwatt.modbus.pdu import MAX_PDU_BYTES, FramingError
 
 _HEADER_BYTES = 7
 
@@ -30,7 +30,7 @@ class TcpFramer:
         return struct.pack(">HHHB", self._transaction, 0, len(request) + 1, device) + request
 
     def feed(self, data: bytes) -> "bytes | None":
-        """The awaited reply, once it is whole. After a ValueError, close the connection."""
+        """The awaited reply, once it is whole. After a FramingError, close the connection."""
         found = None
         buffer = self._buffer + data if self._buffer else data
         while len(buffer) >= _HEADER_BYTES:
@@ -38,7 +38,9 @@ class TcpFramer:
                 if found is not None:
                     break  # the next call reports it, as it would had the bytes come later
                 self._buffer = b""
-                raise ValueError('the reply is not Modbus TCP; check the port, or framing = "rtu"')
+                raise FramingError(
+                    'the reply is not Modbus TCP; check the port, or framing = "rtu"'
+                )
             end = _HEADER_BYTES - 1 + buffer[5]
             if len(buffer) < end:
                 break

@@ -28,6 +28,8 @@ _EPOCH_MS = 946_684_800_000 if time.gmtime(0)[0] == 2000 else 0
 _last_ticks = time.ticks_ms()
 _elapsed_ms: int = _last_ticks  # type: ignore[assignment]
 _core: "Any" = asyncio.core  # type: ignore[attr-defined]
+# What a wait returns.
+_READY, _TIMED_OUT = StopIteration(True), StopIteration(False)
 
 _live_bytes = _seen_bytes = 0
 _note_collection: "Note" = lambda elapsed_us: None  # noqa: E731
@@ -50,7 +52,8 @@ def system_utc_ms() -> int:
 
 
 class Wakeup:
-    """A wait makes no task and no event. The task waits on its port, and one alarm is reused.
+    """A wait makes no task, event or coroutine. The task waits on its port, one alarm is reused,
+    and what is awaited is the Wakeup itself.
 
     asyncio.wait_for would not do: it drops a result that arrives together with the time-out.
     """
@@ -59,7 +62,9 @@ class Wakeup:
         self._alarm = _core.Task(self._ringing())
         self._alarm_is_set = False
         self._waiting: "Any" = None
-        self._woken = False
+        self._port: "Any" = None
+        self._timeout_ms = 0
+        self._woken = self._has_rung = self._writing = False
 
     def wake(self) -> None:
         self._woken = True
@@ -71,20 +76,41 @@ class Wakeup:
         """Nothing stays registered between waits here."""
 
     def wait(self, timeout_ms: int, port: "Any" = None, writing: bool = False) -> "Any":
-        task = self._waiting = _core.cur_task
+        self._timeout_ms = timeout_ms
+        self._port, self._writing = port, writing
+        return self
+
+    def __iter__(self) -> "Wakeup":
+        return self
+
+    def __next__(self) -> None:
+        """Called once to begin the wait, and once more when it is over."""
+        if self._waiting is None:
+            self._begin(self._port)
+            return
+        outcome = _TIMED_OUT if self._has_rung else _READY
+        self.close()
+        outcome.__traceback__ = None
+        raise outcome
+
+    def throw(self, error: BaseException) -> None:
+        self.close()
+        raise error
+
+    def close(self) -> None:
+        self._clear_alarm()
+        self._waiting = self._port = None
+        self._woken = self._has_rung = False
+
+    def _begin(self, port: "Any") -> None:
         if port is None:
-            task.data = self
-        elif writing:
+            _core.cur_task.data = self
+        elif self._writing:
             _core._io_queue.queue_write(port)
         else:
             _core._io_queue.queue_read(port)
-        try:
-            self._set_alarm(0 if self._woken else timeout_ms)
-            yield
-            return self._waiting is not None
-        finally:
-            self._clear_alarm()
-            self._waiting, self._woken = None, False
+        self._waiting = _core.cur_task
+        self._set_alarm(0 if self._woken else self._timeout_ms)
 
     def remove(self, task: "Any") -> None:
         """asyncio calls this on what a cancelled task was waiting for."""
@@ -107,7 +133,7 @@ class Wakeup:
             if task.data is self or task.data is _core._io_queue:
                 task.data.remove(task)
                 _core._task_queue.push(task)
-                self._waiting = None
+                self._has_rung = True
             yield
 
 
@@ -186,23 +212,27 @@ def observe(step: "Note", collection: "Note", storage: "Note") -> None:
     global _note_collection, _note_storage
     _note_collection, _note_storage = collection, storage
     queue, began = _core._io_queue, time.ticks_us()
-    poll = type(queue).wait_io_event
 
     def between_steps(timeout_ms: int) -> None:
         nonlocal began
         step(time.ticks_diff(time.ticks_us(), began))
-        if _has_event(queue.poller, timeout_ms):
-            poll(queue, 0)
+        _poll(queue, timeout_ms)
         began = time.ticks_us()
 
     queue.wait_io_event = between_steps
 
 
-def _has_event(poller: "Any", timeout_ms: int) -> bool:
+def _poll(queue: "Any", timeout_ms: int) -> None:
     """asyncio's own function for this has a frame so large that each call allocates it."""
-    for _ in poller.ipoll(timeout_ms):
-        return True
-    return False
+    for event in queue.poller.ipoll(timeout_ms):
+        _resume(queue, event[0])
+
+
+def _resume(queue: "Any", port: "Any") -> None:
+    """One task owns a stream, and waits either to read or to write."""
+    reader, writer, _ = queue.map[id(port)]
+    queue._dequeue(port)
+    _core._task_queue.push(reader or writer)
 
 
 def tend_heap() -> None:

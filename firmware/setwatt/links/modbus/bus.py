@@ -22,7 +22,9 @@ class Bus:
         self._clock = clock
         self._timer = clock.timer()
         self._rushed: "list[Job]" = []  # the setpoints written since any other job ran
-        self._now_ms = 0  # while the next job is being chosen
+        # While the next job is being chosen.
+        self._best: "Job | None" = None
+        self._now_ms = self._best_rank = self._best_due_ms = 0
         self._soonest_ms = 0  # when a job will be due, while none is
 
     def add(self, job: Job) -> None:
@@ -73,7 +75,7 @@ class Bus:
                     self._note_refusal(job, error)
                 except NoReply as error:
                     self._note_silence(job, "timeouts", str(error))
-                except OSError as error:
+                except (OSError, pdu.FramingError) as error:
                     self._note_port_error(job, describe(error), was_open)
                 if had_trouble or self._has_failed(job):
                     self._review(job)
@@ -93,22 +95,23 @@ class Bus:
     def _next_job(self) -> "Job | None":
         self._now_ms = self._clock.now_ms()
         self._soonest_ms = self._now_ms + _IDLE_MS
-        best = None
+        self._best = None
         for job in self.jobs:
-            best = self._better(job, best)
-        return best
+            if job.due_ms is not None and job.due_ms < self._soonest_ms:
+                self._consider(job, job.due_ms)
+        return self._best
 
-    def _better(self, job: Job, best: "Job | None") -> "Job | None":
-        """`job`, if it is due and goes before the best so far."""
-        if job.due_ms is None:
-            return best
-        due_ms = max(job.due_ms, job.silence.rest_until_ms, self.silences[job.device].rest_until_ms)
-        self._soonest_ms = min(self._soonest_ms, due_ms)
-        if due_ms > self._now_ms:
-            return best
-        if best is None or best.due_ms is None:
-            return job
-        return job if (self._rank(job) - self._rank(best) or job.due_ms - best.due_ms) < 0 else best
+    def _consider(self, job: Job, due_ms: int) -> None:
+        """Take `job`, if it is due and goes before the best so far."""
+        ready_ms = max(due_ms, job.silence.rest_until_ms, self.silences[job.device].rest_until_ms)
+        if ready_ms > self._now_ms:
+            self._soonest_ms = min(self._soonest_ms, ready_ms)
+            return
+        self._soonest_ms = self._now_ms + 1  # so that only jobs that are due are looked at
+        rank = self._rank(job)
+        if self._best is None or (rank - self._best_rank or due_ms - self._best_due_ms) < 0:
+            self._best = job
+            self._best_rank, self._best_due_ms = rank, due_ms
 
     def _rank(self, job: Job) -> int:
         if self.silences[job.device].count or job.silence.is_lasting:
@@ -183,6 +186,7 @@ class Bus:
         if silence.is_lasting:
             for each in self._jobs_of(job.device):
                 each.silence.end()
-        job.silence.end()
-        silence.end()
+        if silence.count or job.silence.count:
+            job.silence.end()
+            silence.end()
         self.status.up = True

@@ -104,8 +104,8 @@ class SetpointWrite(Job):
 
     def is_failing(self) -> bool:
         """A command is undelivered for a cause that has raised an alarm, not just for being new."""
-        has_cause = not self._fits or self.keeps_failing()
-        return self._controller.command_kw is not None and self._is_lost and has_cause
+        is_lost = self._is_lost and self._controller.command_kw is not None
+        return is_lost and (not self._fits or self.keeps_failing())
 
     def suspect_restart(self) -> None:
         # A register that has been let go may be somebody else's by now.

@@ -13,16 +13,14 @@ class Silence:
 
     def end(self) -> None:
         self.count = 0
+        self.is_lasting = False
         self.reason = ""
         self.rest_until_ms = 0
 
     def note(self, now_ms: int, reason: str) -> None:
         self.count += 1
         self.reason = reason
+        self.is_lasting = self.count >= FAILURES_FOR_FAULT
         if self.is_lasting:
             rest_ms = _FIRST_REST_MS << min(self.count - FAILURES_FOR_FAULT, 8)
             self.rest_until_ms = now_ms + min(rest_ms, _LONGEST_REST_MS)
-
-    @property
-    def is_lasting(self) -> bool:
-        return self.count >= FAILURES_FOR_FAULT

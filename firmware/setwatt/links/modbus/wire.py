@@ -120,7 +120,7 @@ class Wire:
     async def exchange(self, device: int, request: bytes, timeout_ms: int) -> bytes:
         """The reply's PDU, which for a fence may be empty.
 
-        Raises NoReply, or OSError if the port or connection has failed.
+        Raises NoReply; or OSError or FramingError, if the port or connection has failed.
         """
         stream, status = self._stream, self.status
         assert stream
@@ -198,10 +198,7 @@ class Wire:
         return cause
 
     def _feed(self, data: bytes) -> "bytes | None":
-        try:
-            reply = self.framer.feed(data)
-        except ValueError as error:
-            raise OSError(str(error))
+        reply = self.framer.feed(data)
         if self.framer.late_replies:
             self.status.count("late_replies", self.framer.late_replies)
             self.framer.late_replies = 0
