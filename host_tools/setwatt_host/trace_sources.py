@@ -15,6 +15,10 @@ from setwatt_host.trace import Terms, Trace, TraceSource
 _SQLITE_MAGIC = b"SQLite format 3\0"
 
 
+class EmptySpanError(InputError):
+    """A trace has nothing between --from and --to."""
+
+
 def is_store(location: str) -> bool:
     """Whether this is a PostgreSQL URL, an archive's folder, or an SQLite file of any name."""
     if is_postgresql(location) or Path(location, ARCHIVE_INDEX).is_file():
@@ -84,7 +88,7 @@ def between(source: TraceSource, from_s: int | None, to_s: int | None) -> TraceS
             datetime.fromtimestamp(time_s, EASTERN).isoformat()
             for time_s in (source.start_s, source.end_s)
         )
-        raise InputError(
+        raise EmptySpanError(
             f"--from and --to leave no readings. Choose a span between {first} and {last}."
         )
     return _Span(source, start_s, end_s)

@@ -15,7 +15,7 @@ _OUTPUT = ("--out", "--title", "--keys", "--detail", "--top", "--json", "--csv",
 _STATEMENT = ("--statement", "--statement-unit", "--statement-stamps", "--tolerance")
 # Any other option is the trace's.
 _GROUPS = {
-    "What to work out": ("--job", "--rules", *_TABLES, "--from", "--to"),
+    "What to work out": ("--job", "--all", "--jobs", "--rules", *_TABLES, "--from", "--to"),
     "The statement": _STATEMENT,
     "Output": _OUTPUT,
     "The unit and its offer": [name for name in _UNIT if name not in _ERCOT],

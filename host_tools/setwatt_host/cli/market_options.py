@@ -181,7 +181,7 @@ def market_options(
             prices = others.pop("price_files", ()), others.pop("price_options", FileOptions())
             files = {name: pair for name, pair in given.items() if pair[0]}
             market = Market(rules, options, *prices, files)
-            if prices_required and not (scoring or market.has_dollars):
+            if prices_required and not (scoring or market.has_dollars or others.get("jobs")):
                 raise click.MissingParameter(param_hint="'--prices'", param_type="option")
             function(market=market, **others)
 

@@ -1,10 +1,12 @@
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import click
 
 from setwatt_host.cli import market_output as out
+from setwatt_host.cli.every_unit import every_unit_options, print_every_unit, refuse_jobs
 from setwatt_host.cli.market_help import GroupedCommand
 from setwatt_host.cli.market_options import (
     Market,
@@ -17,18 +19,27 @@ from setwatt_host.markets import RULE_SETS, ScoredInterval, Scores
 
 @click.command(cls=GroupedCommand, epilog="Example: setwatt score trace.csv --rules pjm")
 @market_options(scoring=True)
+@every_unit_options
 @out.detail_option
 @json_option
 @out.csv_option
 @trace_argument
 def command(
-    trace: TraceArgument, market: Market, detail: bool, as_json: bool, as_csv: bool
+    trace: TraceArgument,
+    market: Market,
+    every_unit: bool,
+    jobs: Path | None,
+    detail: bool,
+    as_json: bool,
+    as_csv: bool,
 ) -> None:
     """Score how well a unit followed its signal."""
     out.refuse_both_forms(as_json, as_csv)
-    scores = market.score(market.open(trace))
-    needs = RULE_SETS[scores.intervals[0].rules].measure.needs
-    out.refuse_if_unread(scores.coverage, scores.notes, needs)
+    if every_unit:
+        print_every_unit(trace, market, jobs, _score, scoring=True)
+        return
+    refuse_jobs(jobs)
+    scores = _score(trace, market)
     lines = (_as_json(interval, scores.zone) for interval in scores.intervals)
     if as_json:
         summary = out.preface_json(scores) | {
@@ -46,6 +57,13 @@ def command(
         _print_table(scores, detail)
         out.print_summaries(scores.summaries)
         out.print_other_notes(scores, scores.notes)
+
+
+def _score(trace: TraceArgument, market: Market) -> Scores:
+    scores = market.score(market.open(trace))
+    needs = RULE_SETS[scores.intervals[0].rules].measure.needs
+    out.refuse_if_unread(scores.coverage, scores.notes, needs)
+    return scores
 
 
 def _as_json(interval: ScoredInterval, zone: ZoneInfo) -> dict[str, Any]:

@@ -1,12 +1,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import click
 
 from setwatt_host.cli import market_output as out
+from setwatt_host.cli.every_unit import every_unit_options, print_every_unit, refuse_jobs
 from setwatt_host.cli.market_help import GroupedCommand
 from setwatt_host.cli.market_options import Market, market_options
 from setwatt_host.cli.output import json_option, print_table
@@ -24,17 +26,27 @@ _LAST_COLUMNS = ("measured_k", "amount_at_measured_k")
     cls=GroupedCommand, epilog="Example: setwatt settle trace.csv --rules pjm --prices prices.csv"
 )
 @market_options()
+@every_unit_options
 @out.detail_option
 @json_option
 @out.csv_option
 @trace_argument
 def command(
-    trace: TraceArgument, market: Market, detail: bool, as_json: bool, as_csv: bool
+    trace: TraceArgument,
+    market: Market,
+    every_unit: bool,
+    jobs: Path | None,
+    detail: bool,
+    as_json: bool,
+    as_csv: bool,
 ) -> None:
     """Work out what a unit should have been paid."""
     out.refuse_both_forms(as_json, as_csv)
-    settlement = market.settle(market.open(trace))
-    out.refuse_if_unsettled(settlement)
+    if every_unit:
+        print_every_unit(trace, market, jobs, _settle, scoring=False)
+        return
+    refuse_jobs(jobs)
+    settlement = _settle(trace, market)
     if as_json:
         lines = (_as_json(interval, settlement.zone) for interval in settlement.intervals)
         out.print_intervals_json(_summary(settlement), lines)
@@ -44,6 +56,12 @@ def command(
     else:
         _print(settlement, detail)
         out.print_other_notes(settlement, settlement.notes)
+
+
+def _settle(trace: TraceArgument, market: Market) -> Settlement:
+    settlement = market.settle(market.open(trace))
+    out.refuse_if_unsettled(settlement)
+    return settlement
 
 
 def _summary(settlement: Settlement) -> dict[str, Any]:
