@@ -121,3 +121,12 @@ def test_a_key_that_the_iso_never_added_is_an_alarm_in_five_minutes_that_says_wh
         wait_until(
             lambda: rig.conductor.advance(4000) or "cleared mqtt_no_receipt" in rig.gateway.output()
         )
+
+
+def test_two_sends_to_one_gateway_do_not_undo_each_other_for_ever(iso, processes):
+    owner = iso.site("site-1")
+    words = ("update", "send", owner.site_path, owner.bundle(healthy_s=3), *iso.as_owner)
+    with Service(processes, owner.site) as service:
+        for _sender in range(2):
+            processes.start("send", [*SETWATT, *words])
+        wait_until(lambda: "update_kept" in service.log(), "one to get through", 120)

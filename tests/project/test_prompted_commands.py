@@ -6,6 +6,7 @@ Each test is named for its page. Commands that change the machine, such as syste
 import csv
 import io
 import json
+import re
 import shutil
 from datetime import datetime
 from pathlib import Path
@@ -15,6 +16,7 @@ import pytest
 
 from setwatt_host.demo.registers import RegisterBank, RegisterServer
 from setwatt_host.fleet.overview import fleet_health
+from setwatt_host.site.load import load_site
 from support.batches import Chain
 from support.commands import setwatt
 from support.manual import PAGES, Reader, blocks, prompted_commands, run_script
@@ -26,7 +28,7 @@ from support.postgres import Postgres
 from support.processes import free_port, wait_until
 from support.rom_loader import RomLoader, micropython_file
 from support.sites import dnp3_table, patient_unit, start_gateway, unit_table, write_site
-from support.stores import Store
+from support.stores import Store, start_ingest
 from support.terminals import Technician
 from support.updates import Owner, Service
 
@@ -201,6 +203,37 @@ def test_updates(reader, unit, processes, tmp_path, authority):
     assert "is discarded" in reader.run("update")
     reader.run("bundle")
     assert Path("renewal.bundle").exists()
+
+
+def test_fleet(reader, unit, processes, tmp_path):
+    (certificates,) = [
+        b for b in blocks(reader.page.with_name("ingest.md"), "sh") if "openssl" in b
+    ]
+    run_script(certificates + "issue owner.1\n", tmp_path)
+    files = (tmp_path / name for name in ("ca.crt", "broker.crt", "broker.key"))
+    broker = Mosquitto(processes, tmp_path, shipped_settings(*files)).start()
+    url = f"mqtts://localhost:{broker.port}"
+    reader.stand_ins = {"mqtts://broker.example": url, "sites/*": "sites/site-1"}
+    told = re.search(r"an mqtts:// url, and (.*)\.", reader.run("enrol"))[1].replace(", ", "\n")
+    tables = f'[mqtt]\nurl = "{url}"\n{told}' + patient_unit(unit.tcp, source="mqtt")
+    site = load_site(write_site(Path("sites/site-1"), tables))
+    tls = ("--ca", "ca.crt", "--cert", "ingest.1.crt", "--key", "ingest.1.key")
+    ingest = start_ingest(processes, url, "trusted", "live.db", *tls)
+    with Service(processes, site):
+        wait_until(lambda: any(each.batches for each in fleet_health("live.db")), "a batch")
+        reader.left[0] += ["--healthy-seconds", "3"]
+        assert "site-1   kept" in reader.run("update")
+    ingest.stop()
+
+    chain = Chain(Path("sites/site-1/keys"))
+    chain.time_s = int(datetime.fromisoformat("2025-01-14T06:00-05:00").timestamp())
+    Store(Path("telemetry.db"), Path("trusted")).deliver(*chain.run(71))
+    Path("prices").mkdir()
+    shutil.copy(PROJECT / "examples/checking-pay/prices.csv", "prices")
+    Path("jobs").mkdir()
+    Path("jobs/site-1.g1.toml").write_text("mileage-ratio = 3")
+    assert "site-1   g1" in reader.run("score")
+    assert "Total" in reader.run("settle")
 
 
 def test_checking_pay(reader):

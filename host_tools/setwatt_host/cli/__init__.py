@@ -26,7 +26,7 @@ COMMANDS = {
         "tune",
     ),
     "Put it on a board": ("image", "flash", "bundle", "update"),
-    "Collect telemetry": ("ingest", "keys", "fleet", "send", "verify", "export"),
+    "Collect telemetry": ("ingest", "enrol", "keys", "fleet", "send", "verify", "export"),
     "Look after a store": ("archive", "resend", "quarantine"),
     "Check the pay": ("score", "settle", "reconcile", "report"),
     "Replay the ISO's side": ("audit", "qualification", "capability", "clearing", "pool"),

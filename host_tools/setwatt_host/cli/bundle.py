@@ -13,6 +13,18 @@ if TYPE_CHECKING:
     from setwatt_host.provision.bundle import Only, Target
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
+only_option = click.option(
+    "--only",
+    type=click.Choice(["config", "certificates"]),
+    help="Leave out the code, or all but the certificates.",
+)
+healthy_option = click.option(
+    "--healthy-seconds",
+    type=click.IntRange(1, 3600),
+    default=60,
+    show_default=True,
+    help="How long the gateway must be healthy before it keeps the update.",
+)
 
 
 @click.command(epilog="Example: setwatt bundle my-site --key owner.key --out site-1.bundle")
@@ -20,24 +32,14 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option("--key", "key_path", required=True, type=_FILE, help="The owner's update key.")
 @click.option("--enrol", is_flag=True, help="Have the site trust that key, making it if need be.")
 @click.option("--out", type=_FILE, help="The bundle to write.")
-@click.option(
-    "--only",
-    type=click.Choice(["config", "certificates"]),
-    help="Leave out the code, or all but the certificates.",
-)
+@only_option
 @click.option("--with-keys", is_flag=True, help="Add a board's signing key and console password.")
 @click.option(
     "--target",
     type=click.Choice(["board", "linux"]),
     help="By default board, if the site has [board] or a UART's number.",
 )
-@click.option(
-    "--healthy-seconds",
-    type=click.IntRange(1, 3600),
-    default=60,
-    show_default=True,
-    help="How long the gateway must be healthy before it keeps the update.",
-)
+@healthy_option
 @click.option(
     "--serial",
     type=click.IntRange(1, 2**53),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from setwatt_host.broker import Broker
+from setwatt_host.cli import roll_out
 from setwatt_host.cli.broker_options import broker_options
 from setwatt_host.cli.output import json_option, note, print_json, printable
 from setwatt_host.errors import CheckError
@@ -41,6 +42,9 @@ _FAILURES = {
 @click.group(epilog="Example: setwatt update install my-site site-1.bundle")
 def command() -> None:
     """Deliver a bundle, and see whether the gateway keeps it."""
+
+
+command.add_command(roll_out.command)
 
 
 @command.command(epilog="Example: sudo setwatt update install /etc/setwatt site-1.bundle")

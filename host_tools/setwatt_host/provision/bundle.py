@@ -76,8 +76,9 @@ def draft_bundle(
     with_keys: bool = False,
     healthy_s: int = 60,
     serial: int | None = None,
+    code: dict[Target, contents.Files] | None = None,
 ) -> Draft:
-    """Raises InputError."""
+    """Raises InputError. `code` keeps what was compiled from one call to the next."""
     warnings, parts = check_files(site), list(_PARTS[only])
     if target == "board":
         config = compile_for_board(site)
@@ -86,7 +87,10 @@ def draft_bundle(
         config = site.compile()
     files = contents.configuration(config)
     if "code" in parts:
-        files |= contents.board_code() if target == "board" else contents.linux_code()
+        code = {} if code is None else code
+        if target not in code:
+            code[target] = contents.board_code() if target == "board" else contents.linux_code()
+        files |= code[target]
     if with_keys:
         if target != "board":
             raise InputError("--with-keys is for boards. On Linux, replace the files in place.")

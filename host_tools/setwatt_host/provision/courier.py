@@ -1,6 +1,7 @@
 """Carries bundles to gateways over MQTT, any number of them on one connection."""
 
 import json
+import math
 import random
 import secrets
 import time
@@ -51,11 +52,16 @@ class Parcel:
     def has_ended(self) -> bool:
         return self.progress.is_final or (not self._bundle and self.progress.state == "receiving")
 
+    def is_overdue(self, timeout_s: float, first_answer_s: float) -> bool:
+        limit_s = min(timeout_s, first_answer_s) if self.progress.state == "waiting" else timeout_s
+        return time.monotonic() - self.changed_s >= limit_s
+
     def next_chunk(self) -> bytes:
         is_sending, offset = self.progress.state == "receiving", self.progress.received
         data = self._bundle[offset : offset + CHUNK_BYTES * is_sending]
         self.due_s = time.monotonic() + (_RESEND_AFTER_S if is_sending else 2 * _ASK_EVERY_S)
-        chunk = cbor2.dumps([PROTOCOL_VERSION, self.name, len(self._bundle), offset, data])
+        size = len(self._bundle) or 1  # a gateway would take a bundle of no bytes to have come
+        chunk = cbor2.dumps([PROTOCOL_VERSION, self.name, size, offset, data])
         return seal_mac0(self._secret, chunk, f"setwatt/{self.gateway}/{CHUNK_TOPIC}")
 
     def take_answer(self, payload: bytes) -> None:
@@ -83,7 +89,11 @@ class Parcel:
 
 class Courier(CommandSender):
     def deliver(
-        self, parcels: Sequence[Parcel], timeout_s: float, report: Callable[[Parcel], None]
+        self,
+        parcels: Sequence[Parcel],
+        timeout_s: float,
+        report: Callable[[Parcel], None],
+        first_answer_s: float = math.inf,
     ) -> None:
         """Until each has ended, or not changed for `timeout_s`. Each new state is reported."""
 
@@ -101,7 +111,7 @@ class Courier(CommandSender):
         while under_way := [
             each
             for each in parcels
-            if not each.has_ended and time.monotonic() - each.changed_s < timeout_s
+            if not (each.has_ended or each.is_overdue(timeout_s, first_answer_s))
         ]:
             if self._client is not subscribed:
                 subscribed, self._client.on_message = self._client, on_status
