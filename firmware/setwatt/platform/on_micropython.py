@@ -93,6 +93,10 @@ class Wakeup:
         outcome.__traceback__ = None
         raise outcome
 
+    def send(self, value: None) -> None:
+        """So that a wait can be a task of its own, as on CPython."""
+        self.__next__()
+
     def throw(self, error: BaseException) -> None:
         self.close()
         raise error
