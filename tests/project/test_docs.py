@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import tomllib
 import typing
 
 import click
@@ -105,3 +106,19 @@ def test_the_site_files_page_leads_to_every_key():
     assert ("unit", "modbus", "points", "actual", "scale") in keys
     lacking = [key for key in keys if key[-1] not in named.get(".".join(key[:2]), named[key[0]])]
     assert sorted(map(".".join, lacking)) == []
+
+
+def test_the_architecture_has_the_layers_of_the_contracts():
+    page = (PROJECT / "docs/architecture.md").read_text()
+    tool = tomllib.loads((PROJECT / "pyproject.toml").read_text())["tool"]
+    contracts = [each for each in tool["importlinter"]["contracts"] if each["type"] == "layers"]
+    assert contracts
+    for contract in contracts:
+        (package,) = contract["containers"]
+        layers = [set(layer.split(" | ")) for layer in contract["layers"] if layer != "__main__"]
+        table = re.search(rf"/{package}/` \|.*\n.*\n((?:\|.*\n)+)", page)[1]
+        *upper, lowest = (
+            set(re.findall(r"`(\w+)", row.split("|")[1])) for row in table.splitlines()
+        )
+        assert upper == layers[: len(upper)]
+        assert lowest <= set().union(*layers[len(upper) :])
