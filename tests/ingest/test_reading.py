@@ -111,6 +111,22 @@ def test_a_window_has_the_terms_of_its_time_and_a_change_is_noted(store, chain):
     assert "5 MW/min, 40 to 160 MW at 2026-01-01T00:01:00Z" in trace.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"droop_ppm": 40_000}, "droop 0.04"),
+        ({"governor_deadband_mhz": 0}, "deadband 0 Hz"),
+        ({"responsive_kw": 90_000}, "90 MW responsive"),
+        ({"storage": True}, "storage"),
+    ],
+)
+def test_the_note_on_changed_terms_shows_whichever_changed(store, chain, change, words):
+    chain.seal()
+    chain.terms = chain.terms | change
+    store.deliver(chain.messages[0], chain.seal())
+    assert f"160 MW, {words} at 2026-01-01T00:01:00Z" in stored_trace(store.db).notes[0]
+
+
 @pytest.fixture
 def eventful(either_store, chain):
     events = [

@@ -85,8 +85,7 @@ class StoredTrace:
         if len(self._terms_since_s) < 2:
             return tuple(notes)
         changes = "; ".join(
-            f"{terms.rules}, {terms.response_mw_per_min:g} MW/min, {terms.low_mw:g} to "
-            f"{terms.high_mw:g} MW at {when(since_s)}"
+            f"{_in_words(terms)} at {when(since_s)}"
             for terms, since_s in sorted(self._terms_since_s.items(), key=lambda pair: pair[1])
         )
         mend = "Each hour is scored and settled under the terms at its end."
@@ -177,6 +176,18 @@ class StoredTrace:
                 f"{self.unit} has no records from {when(self.hours_s[at] + index.HOUR_S)} to "
                 f"{when(self.hours_s[at + 1])}. If its clock was wrong, give --from and --to."
             ] = None
+
+
+def _in_words(terms: Terms) -> str:
+    governor = {
+        "droop {:g}": terms.droop,
+        "deadband {:g} Hz": terms.governor_deadband_hz,
+        "{:g} MW responsive": terms.responsive_mw,
+    }
+    words = [terms.rules, f"{terms.response_mw_per_min:g} MW/min"]
+    words += [f"{terms.low_mw:g} to {terms.high_mw:g} MW", *["storage"] * terms.storage]
+    words += [text.format(value) for text, value in governor.items() if value is not None]
+    return ", ".join(words)
 
 
 def _terms_before(parts: list[UnitPart], end_s: int) -> Terms | None:
