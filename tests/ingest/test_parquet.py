@@ -4,6 +4,7 @@ import duckdb
 import pytest
 
 from setwatt.telemetry.record import NO_ACTUAL_1, NO_FREQUENCY, Record
+from setwatt_host.fleet import parquet
 from support.batches import START_S, Chain, record_at
 from support.commands import setwatt, setwatt_json
 from support.stores import ARRIVAL_S
@@ -115,6 +116,23 @@ def test_append_adds_each_record_once_however_late_it_comes(either_store, chain,
     assert select(out, "epoch(time)", "ORDER BY 1") == [(START_S + 4 * n,) for n in range(75)]
     assert (out / "part-000001.parquet").read_bytes() == first
     assert len(list(out.iterdir())) == 2
+
+
+def test_an_append_that_is_overtaken_does_not_write_over_the_others_part(
+    store, chain, out, monkeypatch
+):
+    def overtaken(*arguments):
+        monkeypatch.undo()
+        store.deliver(chain.seal())
+        export(store, out, "--append")
+        store.deliver(chain.seal())
+        export(store, out, "--append")
+        yield from parquet._tables(*arguments)
+
+    store.deliver(chain.seal())
+    monkeypatch.setattr(parquet, "_tables", overtaken)
+    assert "Another" in setwatt("export", store.db, "--out", out, "--append", status=1).stderr
+    assert select(out, "count(*)") == [(45,)]
 
 
 def test_a_clone_is_marked_and_its_quarantine_takes_the_export_back(store, chain, keys, out):

@@ -16,7 +16,7 @@ from pydantic import BaseModel
 
 from setwatt_host.atomic_files import replacing_bytes
 from setwatt_host.batches.payload import read_batch
-from setwatt_host.errors import InputError
+from setwatt_host.errors import CheckError, InputError
 from setwatt_host.fleet.parquet_tables import TABLES, Signed
 from setwatt_host.progress import Progress
 from setwatt_host.store import index, rows, spans
@@ -73,13 +73,22 @@ def export_parquet(db: Location, out: Path, selection: Selection, append: bool) 
             for chain, numbers in chains.items():
                 earlier = exported.setdefault(gateway, {}).get(chain, [])
                 exported[gateway][chain] = spans.merged(earlier + numbers)
-        tables = (
+        tables: Iterator[pa.Table] = (
             table
             for gateway, fresh in new.items()
             for table in _tables(database, gateway, exported[gateway], fresh, selection)
         )
+        if append:
+            tables = _unless_overtaken(tables, path)
         count = _write(path, tables, _Footer(selection=selection, exported=exported))
     return Export(path, count, notes)
+
+
+def _unless_overtaken(tables: Iterator[pa.Table], path: Path) -> Iterator[pa.Table]:
+    """Later parts count on what this one holds, so it is never written over."""
+    yield from tables
+    if path.exists():
+        raise CheckError(f"Another `setwatt export` wrote {path} meanwhile. Append again.")
 
 
 def _less(chains: dict[str, list[range]], others: dict[str, list[range]]) -> dict[str, list[range]]:
