@@ -164,6 +164,35 @@ def test_a_gap_below_an_archive_can_still_be_filled(store, chain, folder):
     assert store.verify().ok
 
 
+def test_archived_batches_that_are_resent_behind_a_gap_are_duplicates(store, chain, folder):
+    batches = [*chain.run(6), chain.seal(losses=[chain.loss(5, 5)])]
+    del batches[5]
+    store.deliver(*batches)
+    store.tamper("DELETE FROM batches WHERE sequence = 1")
+    archive(store, folder)
+    setwatt("resend", store.db)
+    outcome = store.deliver(*batches[1:])
+    assert (outcome.stored, outcome.duplicates, outcome.receipts[0].through) == (1, 4, 6)
+    assert (in_store(store), store.verify().problems) == ([1], [])
+
+
+def test_the_store_does_not_follow_a_move_to_a_copy_that_is_not_whole(filled, folder, tmp_path):
+    archive(filled, folder)
+    before, copy = filled.verify(), shutil.copytree(folder, tmp_path / "copy")
+    first = min(copy.glob("*/*.parquet"))
+    first.write_bytes(first.read_bytes()[:-9])
+    result = archive(filled, copy, status=1)
+    assert (result["relocated"], [each["kind"] for each in result["problems"]]) == (1, ["archive"])
+    assert filled.verify() == before
+
+
+def test_a_file_that_has_gone_from_a_folder_at_hand_is_a_problem(filled, folder):
+    archive(filled, folder)
+    min(folder.glob("*/*.parquet")).unlink()
+    for store in (filled, Store(folder, filled.keys)):
+        assert places(store.verify().problems) == [("archive", 0, 69)]
+
+
 def test_a_batch_that_fails_keeps_its_chain_in_the_store(filled, chain, folder):
     filled.tamper(
         "UPDATE batches SET message = ? WHERE sequence = 7", flipped(chain.messages[7], -1)
@@ -250,6 +279,20 @@ def test_a_store_restored_from_before_the_archive_takes_up_its_files(filled, fol
     shutil.copy(backup, filled.db)
     archive(filled, folder, "2026-01-01T00:10Z")
     assert in_files(folder) == files and filled.verify().batches == 90
+
+
+@pytest.mark.parametrize("backed_up", [3, 20])
+def test_a_backup_that_lacks_archived_batches_gets_them_from_the_archive(
+    filled, chain, folder, tmp_path, backed_up
+):
+    restored = Store(tmp_path / "backup.db", filled.keys)
+    restored.deliver(*list(chain.messages.values())[:backed_up])
+    archive(filled, folder, "2027-01-01")
+    archive(restored, folder)
+    assert restored.verify() == filled.verify()
+    assert settled(restored.db, tmp_path) == settled(filled.db, tmp_path)
+    restored.restart()
+    assert restored.deliver(chain.seal()).receipts[0].through == 92
 
 
 # Dies with no clean-up, just before its nth commit or rename.

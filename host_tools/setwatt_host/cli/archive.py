@@ -37,7 +37,7 @@ def command(
 
     result = archive_store(db, keys, parse_time(before, None, "--before"), folder, gateway)
     lines = [
-        f"Problem: {each}. Its chain stays in the store; run `setwatt verify`."
+        f"Problem: {each}. Those batches stay where they were; run `setwatt verify`."
         for each in result.problems
     ]
     if result.relocated:

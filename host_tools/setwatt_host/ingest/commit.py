@@ -11,6 +11,7 @@ from setwatt_host.store.chain import (
     load_chains,
     load_gaps,
     save_chains,
+    save_losses,
     stored_chains,
 )
 from setwatt_host.store.database import Database
@@ -94,7 +95,7 @@ class _Writer:
 
     def write_batches(self) -> None:
         hours = HourIndex()
-        batches, handovers, losses = [], [], set()
+        batches, handovers = [], []
         for batch in self._fresh:
             key = (batch.gateway, batch.chain, batch.sequence)
             batches.append((*key, self._now_s, batch.message))
@@ -102,17 +103,10 @@ class _Writer:
             # A handover whose own number is taken is kept only inside the batches that carry it.
             if batch.next_key or any(each.message in batch.handovers for each in self._conflicting):
                 handovers.append(key)
-            for loss in batch.losses:
-                losses.add((batch.gateway, loss.chain, loss.first_sequence, loss.last_sequence))
         hours.write(self._database)
         self._database.query_each(insertion("batches"), batches)
         self._database.query_each(f"{insertion('handovers')} ON CONFLICT DO NOTHING", handovers)
-        self._database.query_each(
-            f"{insertion('losses')} ON CONFLICT (gateway, chain, first_sequence) "
-            "DO UPDATE SET last_sequence = excluded.last_sequence "
-            "WHERE excluded.last_sequence > losses.last_sequence",
-            list(losses),
-        )
+        save_losses(self._database, ((b.gateway, loss) for b in self._fresh for loss in b.losses))
 
     def write_chains(self) -> None:
         chains = self._wanting_resend() + [self._chains[key] for key in self._to_receipt]

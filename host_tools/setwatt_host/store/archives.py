@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from setwatt_host.atomic_files import replacing_bytes
 from setwatt_host.errors import CheckError
-from setwatt_host.store.database import Database, Row
+from setwatt_host.store.database import ARCHIVE_INDEX, Database, Row
 from setwatt_host.store.schema import SPAN, ChainKey, is_extended
 from setwatt_host.store.spans import EVERY
 
@@ -47,6 +47,10 @@ class Archived(NamedTuple):
         remembered = [database.home / self.folder] if self.folder else []
         paths = (folder / self.name for folder in (*database.archive_folders, *remembered))
         return next(filter(Path.is_file, paths), None)
+
+    def has_folder_at_hand(self, database: Database) -> bool:
+        """An empty mount point is not the folder."""
+        return bool(self.folder and (database.home / self.folder / ARCHIVE_INDEX).is_file())
 
     def read(self, database: Database, wanted: range) -> Iterator[Stored]:
         path = self.find(database)

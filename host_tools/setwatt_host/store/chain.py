@@ -1,14 +1,15 @@
 """How far a chain may be receipted (docs/reference/formats.md, "The issuer")."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, fields
 from operator import attrgetter
 
 from setwatt_host.batches.envelope import MalformedBatch
-from setwatt_host.batches.payload import Batch, read_batch
+from setwatt_host.batches.payload import Batch, Loss, read_batch
 from setwatt_host.store.archives import files_holding
 from setwatt_host.store.database import Database
-from setwatt_host.store.rows import stored_messages
+from setwatt_host.store.rows import stored_messages, table_page
 from setwatt_host.store.schema import ChainKey, insertion, names, table_rows
 from setwatt_host.store.spans import runs
 
@@ -99,18 +100,15 @@ class Chain:
         lacks_all = self.awaited == self.chain_start and not is_wanted
         return self.oldest_held if lacks_all else self.awaited
 
-    def _batch(self, database: Database, sequence: int) -> Batch | None:
-        if sequence in self.fresh:
-            return self.fresh[sequence]
+    def _linked_batch(self, database: Database) -> Batch | None:
         try:
-            return read_batch(self.message(database, sequence) or b"")
+            batch = self.fresh.get(self.awaited) or read_batch(
+                self.message(database, self.awaited) or b""
+            )
         except MalformedBatch:
             return None
-
-    def _linked_batch(self, database: Database) -> Batch | None:
-        batch = self._batch(database, self.awaited)
         follows_receipted = self.receipted == self.awaited - 1
-        if batch and follows_receipted and batch.previous != self.receipted_hash:
+        if follows_receipted and batch.previous != self.receipted_hash:
             return None
         return batch
 
@@ -118,16 +116,20 @@ class Chain:
         """After a leap over numbers that will never come, some of which may have."""
         if self.awaited == self.chain_start or self.awaited - 1 == self.receipted:
             return
-        ((highest,),) = database.query(
-            "SELECT max(sequence) FROM batches WHERE gateway = ? AND chain = ? AND sequence < ?",
-            self.gateway,
-            self.chain,
-            self.awaited,
-        )
-        if highest is None or (self.receipted is not None and highest <= self.receipted):
-            return
-        if batch := self._batch(database, highest):
-            self.receipted, self.receipted_hash = highest, batch.envelope.hash
+        # The last batch of an archive's file stays behind as an anchor.
+        for table in ("batches", "anchors") if self.archived else ("batches",):
+            ((highest,),) = database.query(
+                f"SELECT max(sequence) FROM {table} "
+                "WHERE gateway = ? AND chain = ? AND sequence < ?",
+                *(self.gateway, self.chain, self.awaited),
+            )
+            if highest is None or (self.receipted is not None and highest <= self.receipted):
+                continue
+            span = range(int(highest), int(highest) + 1)
+            for row in table_page(database, table, self.gateway, self.chain, span):
+                with suppress(MalformedBatch):
+                    digest = read_batch(row.message).envelope.hash
+                    self.receipted, self.receipted_hash = highest, digest
 
 
 _COLUMNS = [each.name for each in fields(Chain) if not each.kw_only]
@@ -150,11 +152,11 @@ def load_chains(database: Database, batches: list[Batch]) -> dict[ChainKey, Chai
     wanted = [(c.gateway, c.chain, r[0], r[-1]) for c in chains.values() for r in runs(c.messages)]
     for gateway, name, sequence, message in stored_messages(database, wanted):
         chains[gateway, name].messages[sequence] = message
-    # What lies behind the receipt and has no row may be in the archive.
+    # What is not new and has no row may be in the archive, also beyond a gap that is being filled.
     behind = [
         chain
         for batch in batches
-        if batch.sequence < (chain := chains[batch.gateway, batch.chain]).awaited
+        if batch.sequence in (chain := chains[batch.gateway, batch.chain]).numbers
         and chain.messages[batch.sequence] is None
     ]
     _load_archived(database, behind)
@@ -178,6 +180,18 @@ def _load_archived(database: Database, chains: list[Chain]) -> None:
 
 def save_chains(database: Database, chains: list[Chain]) -> None:
     database.query_each(_SAVE, list(map(attrgetter(*_COLUMNS), chains)))
+
+
+def save_losses(database: Database, losses: Iterable[tuple[str, Loss]]) -> None:
+    """Each with its gateway. A loss that is reported again may have grown."""
+    database.query_each(
+        f"{insertion('losses')} ON CONFLICT (gateway, chain, first_sequence) "
+        "DO UPDATE SET last_sequence = excluded.last_sequence "
+        "WHERE excluded.last_sequence > losses.last_sequence",
+        list(
+            {(name, each.chain, each.first_sequence, each.last_sequence) for name, each in losses}
+        ),
+    )
 
 
 def stored_chains(database: Database, gateway: str | None = None) -> list[Chain]:

@@ -18,14 +18,14 @@ from functools import partial
 from pathlib import Path
 
 from setwatt_host.batches.envelope import MalformedBatch
-from setwatt_host.batches.payload import read_batch
+from setwatt_host.batches.payload import Loss, read_batch
 from setwatt_host.errors import CheckError, InputError
 from setwatt_host.keys.folder import check_folder, is_gateway_id
 from setwatt_host.keys.trust import Trust
 from setwatt_host.progress import Progress
 from setwatt_host.store import index, rows, spans
-from setwatt_host.store.archives import Archived, archived_files, files_holding
-from setwatt_host.store.chain import Chain, stored_chains
+from setwatt_host.store.archives import Archived, ArchiveUnreadable, archived_files, files_holding
+from setwatt_host.store.chain import Chain, save_losses, stored_chains
 from setwatt_host.store.database import ARCHIVE_INDEX, Database, Location
 from setwatt_host.store.rows import Stored
 from setwatt_host.store.schema import extend, insertion, open_store, table_rows
@@ -50,7 +50,7 @@ class Archiving:
     bytes: int = 0
     # Files that were found in the folder, though the store remembered another.
     relocated: int = 0
-    # Each kept the rest of its chain in the store.
+    # Each kept batches where they were.
     problems: list[Finding] = field(default_factory=list)
 
 
@@ -81,6 +81,16 @@ class _Unproved(Exception):
         self.finding = Finding(kind, file.gateway, detail, file.chain, sequence, sequence)
 
 
+@dataclass
+class _Proof:
+    """All that a store must know of a file. A restored backup may lack any of it."""
+
+    anchors: list[Stored] = field(default_factory=list)
+    hours: list[index.HourIndex] = field(default_factory=list)
+    handovers: set[int] = field(default_factory=set)
+    losses: list[Loss] = field(default_factory=list)
+
+
 class _Mover:
     def __init__(self, store: Database, own: Database, folder: Path, workers: Workers) -> None:
         self.result = Archiving()
@@ -88,19 +98,24 @@ class _Mover:
         self._own = own
         self._folder = folder
         self._workers = workers
+        store.archive_folders = [folder]
         with own.transaction(write=True):
             extend(own)
 
     def move_gateway(self, trust: Trust, before_s: int) -> Iterator[None]:
         """Yields after each file."""
         gateway = trust.gateway
-        trust.follow_handovers(rows.stored_handovers(self._store, gateway))
+        trust.follow_handovers(
+            rows.stored_handovers(self._store, gateway) + rows.stored_handovers(self._own, gateway)
+        )
         # What a revoked key signed is intact, and `verify` judges it the same in an archive.
         trust.revocations = {}
-        self._follow_a_move(gateway)
+        self._follow_a_move(trust)
         self._copy_context(gateway)
         entered = {file[:3] for file in archived_files(self._store, gateway)}
-        for chain in stored_chains(self._store, gateway):
+        chains = {name: Chain(gateway, name) for name in rows.chain_ids(self._own, gateway)}
+        chains |= {chain.chain: chain for chain in stored_chains(self._store, gateway)}
+        for chain in chains.values():
             try:
                 # Left by a run that was killed, or forgotten by a store restored from a backup.
                 for file in self._own_files(gateway, chain.chain):
@@ -116,9 +131,19 @@ class _Mover:
     def _own_files(self, gateway: str, chain: str) -> list[Archived]:
         return [f for f in archived_files(self._own, gateway) if f.chain == chain and f.folder]
 
-    def _follow_a_move(self, gateway: str) -> None:
-        for file in archived_files(self._store, gateway):
-            if file.folder != str(self._folder) and (self._folder / file.name).is_file():
+    def _follow_a_move(self, trust: Trust) -> None:
+        """Only to a copy that is proved, since the user will then delete the other."""
+        for file in archived_files(self._store, trust.gateway):
+            if file.folder == str(self._folder) or not (self._folder / file.name).is_file():
+                continue
+            try:
+                self._prove(file, trust)
+            except _Unproved as error:
+                self.result.problems.append(error.finding)
+            except ArchiveUnreadable as error:
+                cause = str(error).rstrip(".")
+                self.result.problems.append(Finding("archive", file.gateway, cause, *file[1:4]))
+            else:
                 with self._store.transaction(write=True):
                     self._store.query(_ENTER, *file._replace(folder=str(self._folder)))
                 self.result.relocated += 1
@@ -132,7 +157,7 @@ class _Mover:
             for table, found in copies.items():
                 self._own.query_each(f"{insertion(table)} ON CONFLICT DO NOTHING", found)
 
-    def _write(self, file: Archived, run: list[Stored], trust: Trust) -> list[Stored]:
+    def _write(self, file: Archived, run: list[Stored], trust: Trust) -> _Proof:
         path = self._folder / file.name
         # The index's lock also keeps a second `archive` from writing over the same file.
         with self._own.transaction(write=True):
@@ -147,48 +172,56 @@ class _Mover:
             for folder in (path.parent, self._folder, self._folder.parent):
                 _sync_folder(folder)
             try:
-                anchors = self._prove(file, trust)
+                proof = self._prove(file, trust)
             except _Unproved:
                 path.unlink()
                 raise
-            _enter(self._own, file, anchors)
-        return anchors
+            _enter(self._own, file, proof)
+        return proof
 
-    def _prove(self, file: Archived, trust: Trust) -> list[Stored]:
-        """That the file on disk has the store's own bytes, correctly signed. Gives its anchors."""
+    def _prove(self, file: Archived, trust: Trust) -> _Proof:
+        """That the file on disk has the store's own bytes, correctly signed."""
         path = self._folder / file.name
         found = list(file.read_file(path, file.span))
         for row in rows.stored_run(self._store, file.gateway, file.chain, file.span):
             if row.message != found[int(row.sequence) - file.first].message:
                 raise _Unproved("archive", f"differs from its copy in {path}", file, row.sequence)
+        proof = _Proof()
         reporters: dict[tuple[str, int, str], int] = {}
         jobs = ((None, partial(check_page, trust, page, [])) for page in pages_of(iter(found)))
         for _, page in self._workers.run(jobs):
             for sequence, kind, detail in page.failures:
                 raise _Unproved(kind, detail, file, sequence)
-            page.hours.write(self._own)
+            proof.hours.append(page.hours)
+            proof.losses += page.evidence.losses
             reporters |= page.reporters
-        handovers = self._store.query(
-            f"SELECT CAST(sequence AS BIGINT) FROM handovers WHERE {rows.IN_SPAN}", *file[:4]
-        )
-        anchors = {file.first, file.last, *reporters.values(), *(each for (each,) in handovers)}
-        return [found[sequence - file.first] for sequence in sorted(anchors)]
+        statement = f"SELECT CAST(sequence AS BIGINT) FROM handovers WHERE {rows.IN_SPAN}"
+        for database in (self._store, self._own):
+            proof.handovers |= {sequence for (sequence,) in database.query(statement, *file[:4])}
+        anchors = {file.first, file.last, *reporters.values(), *proof.handovers}
+        proof.anchors = [found[sequence - file.first] for sequence in sorted(anchors)]
+        return proof
 
-    def _remove(self, file: Archived, anchors: list[Stored]) -> None:
+    def _remove(self, file: Archived, proof: _Proof) -> None:
         with self._store.transaction(write=True):
             extend(self._store)
-            _enter(self._store, file._replace(folder=str(self._folder)), anchors)
+            _enter(self._store, file._replace(folder=str(self._folder)), proof)
             self._store.query(f"DELETE FROM batches WHERE {rows.IN_SPAN}", *file[:4])
         self.result.batches += len(file.span)
         self.result.files += 1
         self.result.bytes += (self._folder / file.name).stat().st_size
 
 
-def _enter(database: Database, file: Archived, anchors: list[Stored]) -> None:
+def _enter(database: Database, file: Archived, proof: _Proof) -> None:
     database.query(_ENTER, *file)
-    database.query_each(
-        f"{insertion('anchors')} ON CONFLICT DO NOTHING", [(file.gateway, *row) for row in anchors]
-    )
+    for table, found in (
+        ("anchors", [(file.gateway, *row) for row in proof.anchors]),
+        ("handovers", [(file.gateway, file.chain, sequence) for sequence in proof.handovers]),
+    ):
+        database.query_each(f"{insertion(table)} ON CONFLICT DO NOTHING", found)
+    for hours in proof.hours:
+        hours.write(database)
+    save_losses(database, [(file.gateway, loss) for loss in proof.losses])
 
 
 def _old_runs(store: Database, chain: Chain, before_s: int) -> Iterator[list[Stored]]:

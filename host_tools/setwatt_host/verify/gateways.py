@@ -159,6 +159,9 @@ class GatewayCheck:
             if self._database.archive_folders:
                 detail = f"{file.name} is in no folder given with --archive"
                 self._problems.add("archive", detail, file.chain, file.span)
+            elif file.has_folder_at_hand(self._database):
+                detail = f"{file.name} has gone from its folder; restore it, or give --archive"
+                self._problems.add("archive", detail, file.chain, file.span)
             else:
                 place = file.folder or "another folder"
                 detail = f"not read: archived in {place}, which is not at hand; give --archive"
