@@ -38,6 +38,8 @@ class Gateway:
         self.links: "list[LinkStatus]" = []
         # Called after each cycle that controlled a unit: heartbeats, DNP3 scans, the watchdog.
         self.after_cycle: "list[Callable[[], None]]" = []
+        # Awaited while the links still run, at a stop that no restart is to follow.
+        self.before_stop: "list[Callable[[], Awaitable[None]]]" = []
         # Handlers for MQTT topics beyond the link's own, by the topic's last levels.
         self.subscriptions: "dict[str, Callable[[bytes], None]]" = {}
         self.publisher: "Callable[[str, bytes], None] | None" = None
@@ -94,6 +96,9 @@ class Gateway:
             self.spawn("telemetry", self.telemetry.run)
             self.spawn("cycle", self._cycle_forever)
             await self._stopping.wait()
+            if not self.reboot_requested:
+                for last_words in self.before_stop:
+                    await last_words()
             self.journal.event("stopped")
         finally:
             for task in self._tasks.values():

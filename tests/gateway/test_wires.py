@@ -2,6 +2,8 @@
 
 import itertools
 
+import pytest
+
 from support.modbus_devices import Device, registers
 from support.modbus_rig import holding, running_rig, unit
 from support.sites import PATIENT
@@ -47,3 +49,19 @@ def test_the_active_bit_and_the_heartbeat_follow_a_runback_and_a_stall(tmp_path,
         beats = itertools.repeat(7)
         assert not run(15) and wires()[1] == [0]
         assert "controller_stalled" in rig.process.output()
+
+
+@pytest.mark.parametrize(("watchdog", "left_mw"), [((), 0), (("heartbeat",), -18)])
+def test_a_gateway_that_is_stopped_rests_a_store_that_cannot_tell(tmp_path, watchdog, left_mw):
+    device = Device().put(0, registers(-18))
+    points = {name: POINTS[name] for name in ("actual", "setpoint", *watchdog)}
+
+    def units(key):
+        return unit("g1", f"{key}\n{PATIENT}", points, "low_mw = -20\nhigh_mw = 20")
+
+    with running_rig(tmp_path, "cpython", "tcp", [device], units) as rig:
+        rig.run(2)
+        rig.order(-18_000)
+        rig.run_until(lambda: device.last_written(SETPOINT) == registers(-18))
+        rig.process.stop()
+    assert device.last_written(SETPOINT) == registers(left_mw)

@@ -1,7 +1,7 @@
 """One unit's controller: who is in charge of it, at what rate, and what to report."""
 
 from setwatt.arithmetic import clamp
-from setwatt.control import states
+from setwatt.control import faults, states
 from setwatt.control.dispatch import Dispatch
 from setwatt.control.health import Health
 from setwatt.control.local import Local
@@ -50,7 +50,7 @@ class Controller:
         self.command_kw: "int | None" = None
         self.unit_mode = MODE_UNAVAILABLE
         self.on_control = False
-        self._started = False
+        self._started = self._is_leaving = False
         self._repeats_until_ms = 0
         self._journal = journal
         self._governor: "Governor | None" = None
@@ -115,7 +115,7 @@ class Controller:
         in_charge, sent_kw = self.local.in_charge, self.command_kw
         actual_kw = None if self.health.fault else self.health.actual_kw
         self.on_control = False
-        if actual_kw is None:
+        if actual_kw is None or self._is_leaving:
             self._stop()
         elif in_charge or not self._has_orders():
             self._obey_technician(actual_kw, in_charge)
@@ -124,7 +124,7 @@ class Controller:
         if self.command_kw is not None:
             self.safe_state.note_command(self.command_kw)
         elif not self.resumes:
-            self.safe_state.update(self.now_ms, self.elapsed_ms, in_charge or self.is_wanted())
+            self._let_go()
         if self.shaper.regions:
             self.shaper.regions.note_sent(sent_kw, self.command_kw)
         self._publish()
@@ -142,6 +142,11 @@ class Controller:
         self.on_control = False
         self._stop()
         self.safe_state.give_up()
+
+    def leave(self) -> None:
+        """The gateway is stopping for good, and takes the unit up no more."""
+        self._is_leaving = True
+        self.abandon_step()
 
     @property
     def register_kw(self) -> "int | None":
@@ -198,6 +203,15 @@ class Controller:
 
     def _hear(self, actual_kw: "int | None") -> None:
         self.dispatch.update(self.now_ms, actual_kw, self.local.in_charge)
+
+    def _let_go(self) -> None:
+        is_wanted = self.local.in_charge or self.is_wanted()
+        if is_wanted:
+            self.health.note_setpoint(self.dispatch.setpoint_kw or 0)
+        elif self.health.fault is faults.NOT_REMOTE and self.agc_state == AGC_ACTIVE:
+            # The ISO may be waiting for remote, and the controller for a heartbeat.
+            is_wanted = self.safe_state.has_heartbeat
+        self.safe_state.update(self.now_ms, self.elapsed_ms, is_wanted)
 
     def _resting_kw(self) -> "int | None":
         return None if self.command_kw is None else self.shaper.resting_kw()

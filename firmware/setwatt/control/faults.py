@@ -65,7 +65,7 @@ FROZEN = Fault(
     "meter_frozen",
     MODE_UNAVAILABLE,
     "the output's reading did not change at all while the command moved",
-    "the meter, and that the unit obeys its setpoint",
+    "the meter, that the unit obeys its setpoint, and deadband_mw",
 )
 CHARGE_FROZEN = Fault(
     "charge_frozen",

@@ -1,17 +1,16 @@
-"""Whether the unit can be driven, and which of its readings can be believed."""
+"""Whether the unit can be driven, and if not, which fault is the cause."""
 
-from setwatt.arithmetic import scaled, sign
+from setwatt.arithmetic import sign
 from setwatt.control import faults
 from setwatt.control.faults import Fault
 from setwatt.control.follow import FollowWatch, StillWatch
-from setwatt.control.grid import Grid
 from setwatt.control.limits import Limits
+from setwatt.control.readings import Readings
 from setwatt.control.states import MODE_OFFLINE, MODE_UNAVAILABLE
 from setwatt.journal import UnitJournal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from setwatt.control.filters import Filter
     from setwatt.settings import ControlSettings
 
 _STATUS_POINTS = (
@@ -39,9 +38,8 @@ _STARTUP_GRACE_MS = 10_000
 _STOPPED_AFTER_MS = 3000
 # A store that nobody drove may go on coasting to rest until it has heard the heartbeat.
 _COAST_MS = 10_000
-_FROZEN_AFTER_MS = 30_000
-# Half an hour at full power moves the charge of any store by a count.
-_CHARGE_MOVES_PERCENT_MILLIS = 100 * 1_800_000
+# A unit that was sent to 0, or through it, may get there this much later.
+_ECHO_MS = 30_000
 
 
 def _lacks_reading(measured: "dict[str, int | None]") -> bool:
@@ -58,40 +56,21 @@ def _fault_in_status(measured: "dict[str, int | None]") -> "Fault | None":
     return None
 
 
-class Health:
+class Health(Readings):
     def __init__(self, settings: "ControlSettings", journal: UnitJournal) -> None:
+        super().__init__(settings, journal)
         self.fault: "Fault | None" = faults.STALE
-        # The unit's output after the spike filter, and after smoothing too.
-        self.actual_kw: "int | None" = None
-        self.smoothed_kw: "int | None" = None
-        self._filter: "Filter | None" = None
-        if settings["spike_kw"] or settings["smoothing"]:
-            from setwatt.control import filters
-
-            self._filter = filters.Filter(settings["spike_kw"], settings["smoothing"])
         low_kw, high_kw = settings["low_kw"], settings["high_kw"]
-        size_kw = max(-low_kw, high_kw)
+        size_kw = self._size_kw
         self.limits = Limits(settings, journal)
-        self.grid = Grid(size_kw)
-        # A move that any unit answers and its meter shows. The link may widen it for a coarse one.
-        self.felt_kw = max((high_kw - low_kw) // 100, 2 * settings["deadband_kw"], 2)
-        self.frozen = self.given_up = self.knows_limits = False
+        self.given_up = self.knows_limits = False
         self._grace_ms = _STARTUP_GRACE_MS
         self._follow = FollowWatch(settings["follow_tolerance_kw"], settings["follow_timeout_ms"])
-        self._unit_still, self._meter_still = StillWatch(exact=False), StillWatch(exact=True)
-        self._reading_kw: "int | None" = None
-        self._permille: "int | None" = None
-        self._flow_percent_millis = 0
-        self._size_kw = size_kw
-        self._beat: "int | None" = None
-        self._beat_is_unproven = False
-        self._beat_age_ms = self._astray_ms = self._coast_ms = 0
+        self._unit_still = StillWatch(exact=False)
+        self._astray_ms = self._coast_ms = 0
         # The side of 0 on which the unit runs, while its command is on that side too.
         self._side = 0
         self._alarmed: "Fault | None" = None
-        self._settings = settings
-        self._journal = journal
-        self._possible_kw = (min(low_kw, 0) - size_kw // 4, max(high_kw, 0) + size_kw // 4)
         near_kw = max((high_kw - low_kw) // 10, settings["deadband_kw"])
         self._startable_kw = (low_kw - near_kw, high_kw + near_kw)
         self._rest_kw = size_kw // 50
@@ -109,14 +88,7 @@ class Health:
         self, now_ms: int, elapsed_ms: int, measured: "dict[str, int | None]", sent_kw: "int | None"
     ) -> None:
         """`sent_kw` is the command that the unit has had since the last step."""
-        self.actual_kw = self.smoothed_kw = measured.get("actual")
-        self._watch_meter(elapsed_ms, sent_kw)
-        self._watch_controller(elapsed_ms, measured.get("controller_heartbeat"))
-        self.grid.update(elapsed_ms, measured.get("frequency"))
-        self._watch_charge(elapsed_ms, measured.get("state_of_charge"))
-        if self._filter:
-            self._filter.take(now_ms, self.actual_kw)
-            self.actual_kw, self.smoothed_kw = self._filter.despiked, self._filter.value
+        self._take(now_ms, elapsed_ms, measured, sent_kw)
         self._judge(self._fault_in(measured, sent_kw), sent_kw, elapsed_ms)
 
     def _judge(self, fault: "Fault | None", sent_kw: "int | None", elapsed_ms: int) -> None:
@@ -144,23 +116,11 @@ class Health:
             ):
                 self._thaw()
 
-    @property
-    def frozen_kw(self) -> "int | None":
-        return self._reading_kw if self.frozen else None
-
-    def distrust(self, frozen_kw: "int | None") -> None:
-        """The meter was frozen at this reading before a restart."""
-        self.frozen, self._reading_kw = frozen_kw is not None, frozen_kw
-
-    def believes(self, name: str, value: int) -> bool:
-        """Whether a fresh reading may go to the ISO as good."""
-        if self.fault is faults.STALLED or self._beat_is_unproven:
-            return False
-        if name == "actual":
-            return not self.frozen and self._possible_kw[0] <= value <= self._possible_kw[1]
-        if name == "frequency":
-            return 40_000 <= value <= 70_000 and not self.grid.frozen
-        return name != "state_of_charge" or (0 <= value <= 1000 and not self._charge_is_stuck())
+    def note_setpoint(self, setpoint_kw: int) -> None:
+        """A store that stopped may only be full or empty, unless the site's limits come first."""
+        is_store = self._settings["safe_kw"] == 0 and not self._settings["charge_permille"]
+        if is_store and self.fault is faults.STOPPED and setpoint_kw * self._side < 0:
+            self._side = 0
 
     def is_up(self) -> bool:
         return self.is_running() and (not self.fault or self.fault.mode != MODE_OFFLINE)
@@ -176,53 +136,9 @@ class Health:
             return False
         return self._startable_kw[0] <= kw <= self._startable_kw[1]
 
-    def _watch_meter(self, elapsed_ms: int, sent_kw: "int | None") -> None:
-        reading_kw = self.actual_kw
-        if reading_kw is None:
-            return
-        if self.frozen and reading_kw != self._reading_kw:
-            self._thaw()
-        self._reading_kw = reading_kw
-        if sent_kw is None:
-            # Control will start from here, and its first move counts.
-            self._meter_still.restart(reading_kw, reading_kw)
-            return
-        self._meter_still.take(sent_kw, reading_kw, elapsed_ms, self.felt_kw)
-        if self._meter_still.still_ms >= _FROZEN_AFTER_MS and not self.frozen:
-            self._freeze()
-
-    def _freeze(self) -> None:
-        self.frozen = True
-        detail = "%s, so it is sent as bad and no aid acts on it; check %s"
-        self._journal.alarm(faults.FROZEN.alarm, detail % faults.FROZEN[2:])
-
-    def _thaw(self) -> None:
-        self.frozen = False
-        self._meter_still.restart(None, 0)
-        self._journal.clear(faults.FROZEN.alarm)
-
-    def _watch_charge(self, elapsed_ms: int, permille: "int | None") -> None:
-        if permille is not None and permille != self._permille:
-            self._permille, self._flow_percent_millis = permille, 0
-        elif permille is not None and not self._charge_is_stuck():
-            percent = scaled(self.actual_kw or 0, 100, self._size_kw)
-            # A store at rest draws a little for its own needs.
-            self._flow_percent_millis += percent * elapsed_ms if abs(percent) > 5 else 0
-
-    def _charge_is_stuck(self) -> bool:
-        return abs(self._flow_percent_millis) >= _CHARGE_MOVES_PERCENT_MILLIS
-
-    def _watch_controller(self, elapsed_ms: int, beat: "int | None") -> None:
-        if beat != self._beat:
-            # The first reading proves nothing: the controller may have stalled long before.
-            self._beat_is_unproven = self._beat is None
-            self._beat, self._beat_age_ms = beat, 0
-        elif beat is not None and self.fault is not faults.STALLED:
-            self._beat_age_ms += elapsed_ms
-
     def _fault_in(self, measured: "dict[str, int | None]", sent_kw: "int | None") -> "Fault | None":
         self.knows_limits = False
-        if self._beat_age_ms > self._settings["controller_timeout_ms"]:
+        if self._is_stalled:
             return faults.STALLED
         if self._beat_is_unproven:
             return faults.STALE
@@ -283,7 +199,9 @@ class Health:
         # A unit that was sent through 0, or has come out on the other side, has not tripped.
         if sent_kw * self._side <= clear_kw or actual_kw * self._side < -self._rest_kw:
             self._side = 0
-        if self._coast_ms > 0:
+        if abs(sent_kw) <= clear_kw or sent_kw * sign(actual_kw) < 0:
+            self._coast_ms = _ECHO_MS
+        elif self._coast_ms > 0:
             self._coast_ms -= elapsed_ms
         elif abs(sent_kw - actual_kw) < min(abs(sent_kw), abs(actual_kw)) - clear_kw:
             self._side = sign(sent_kw)

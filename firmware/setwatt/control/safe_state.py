@@ -62,6 +62,8 @@ class SafeState:
                 self._withdraw(actual_kw, is_wanted)
             is_safe = self._is_at_output()
         is_let_go = self._settings["heartbeat_needs_command"] and not self.is_moving
+        # A controller that has taken over may need the heartbeat before it will hand back.
+        is_let_go = is_let_go and not (is_wanted and fault is faults.NOT_REMOTE)
         self.may_beat = is_safe and not is_blind and not is_let_go
 
     def give_up(self) -> None:

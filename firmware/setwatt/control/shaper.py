@@ -92,7 +92,7 @@ class Shaper:
             # Nothing may keep the command from the edge at which a crossing starts.
             aided = aided and band_kw[0] <= aim_kw <= band_kw[1]
             aim_kw = clamp(aim_kw, band_kw[0], band_kw[1])
-        if aided and not self._health.frozen:
+        if aided and not self._health.is_still:
             if self._trim or self._initial_step:
                 aim_kw = self._aid(aim_kw)
             if self._unwind_to_kw is not None:

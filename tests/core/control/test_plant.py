@@ -187,7 +187,7 @@ def test_a_controller_is_not_trusted_until_its_heartbeat_has_been_seen_to_change
 
 def test_an_order_of_active_does_not_hide_a_frozen_meter_on_control():
     bench = Bench(obedient=False, signal_timeout_ms=10_000)
-    for _ in range(4):
+    for _ in range(7):
         bench.send(agc_state=1)
         bench.run(20, setpoint=103_000)
     assert "meter_frozen" in bench.alarms
@@ -197,7 +197,7 @@ def test_a_frozen_meter_shows_in_the_first_move_of_a_fast_unit():
     bench = Bench(obedient=False, measured={"remote": 0}, regulation_kw_per_min=6_000_000)
     bench.run(2, setpoint=104_000)
     bench.scan(remote=1)
-    bench.run(40, setpoint=104_000)
+    bench.run(110, setpoint=104_000)
     assert "meter_frozen" in bench.alarms
 
 

@@ -54,7 +54,7 @@ def test_an_impossible_reading_is_bad_on_the_links_and_in_the_record():
 
 def test_a_frozen_meter_is_bad_on_the_links_and_in_the_record():
     watched = Watched(frequency=60_000)
-    assert watched.run(60, 147_200) == NO_ACTUAL_0 | NO_ACTUAL_1
+    assert watched.run(132, 147_200) == NO_ACTUAL_0 | NO_ACTUAL_1
     assert watched.told() == [None, None, 1, None]
 
 

@@ -18,6 +18,8 @@ def start(gateway: Gateway) -> None:
             gateway.spawn("modbus " + address, bus.run)
         driver = UnitDriver(unit, buses[address], gateway.clock)
         gateway.after_cycle.append(driver.after_cycle)
+        if driver.is_unguarded_store():
+            gateway.before_stop.append(driver.leave_at_rest)
         unit.points = driver.points
         if driver.voltage_point:
             from setwatt.links.modbus.voltage_order import VoltageOrder

@@ -1,5 +1,7 @@
 """One unit on its bus: its points, its jobs and its alarms."""
 
+import asyncio
+
 from setwatt.links.modbus.bus import Bus
 from setwatt.links.modbus.jobs import Heartbeat, Job, Poll
 from setwatt.links.modbus.setpoint import SetpointWrite
@@ -7,6 +9,9 @@ from setwatt.modbus.blocks import plan_blocks
 from setwatt.modbus.point import Point
 from setwatt.platform.clock import Clock
 from setwatt.unit import Unit
+
+# A last write is awaited for 3 s, so that a dead link cannot hold up a stop.
+_LAST_WRITE_LOOKS, _LOOK_S = 60, 0.05
 
 
 class UnitDriver:
@@ -60,6 +65,19 @@ class UnitDriver:
     def may_beat(self) -> bool:
         """A heartbeat says that the setpoint register is safe to obey."""
         return self.unit.controller.safe_state.may_beat and not self.setpoint.is_undelivered()
+
+    def is_unguarded_store(self) -> bool:
+        """Whether it would go on charging or discharging for a gateway that has gone."""
+        reverts = any("revert_time" in name for _, name in self.settings.get("presets", []))
+        return self.unit.settings["control"]["safe_kw"] == 0 and not (self._heartbeat or reverts)
+
+    async def leave_at_rest(self) -> None:
+        self.unit.controller.leave()
+        self.setpoint.consider()
+        for _ in range(_LAST_WRITE_LOOKS):
+            if self.setpoint.due_ms is None:
+                return
+            await asyncio.sleep(_LOOK_S)
 
     def review_alarms(self) -> None:
         silent = refused = ""
