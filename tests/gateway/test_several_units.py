@@ -33,7 +33,12 @@ high_mw = 320
 ramp_mw_per_min = 240
 signal_timeout_seconds = 20
 """
-BOTH = {"actual": holding(0), "reactive": holding(2), "setpoint": holding(100)}
+BOTH = {
+    "actual": holding(0),
+    "reactive": holding(2),
+    "online": 'table = "holding", address = 6, bit = 0',
+    "setpoint": holding(100),
+}
 FIRST_ONLY = {
     "frequency": holding(4),
     "analogs.a_mw": holding(0, more='unit = "MW"'),
@@ -67,8 +72,8 @@ def test_the_iso_has_one_resource_with_the_sums_and_its_units_own_points(
 ):
     if runtime == "micropython":
         micropython()
-    a = Device().put(0, [*registers(70.0), *registers(5.0), *registers(60.0)])
-    b = Device().put(0, [*registers(130.0), *registers(-2.0)])
+    a = Device().put(0, [*registers(70.0), *registers(5.0), *registers(60.0), 1])
+    b = Device().put(0, [*registers(130.0), *registers(-2.0), 0, 0, 1])
     port = free_port()
     dnp3 = dnp3_table(port) + 'time_sync = "never"\n[dnp3.points.analog_input]\na_mw.index = 20\n'
     with serving([a]) as port_a, serving([b]) as port_b, Conductor(START_S) as conductor:
@@ -104,7 +109,7 @@ def test_the_status_has_the_plant_once_with_its_units_inside(tmp_path):
     site = load_site(write_site(tmp_path, dnp3_table() + plant_tables()))
     gateway = Gateway(site.compile(), StatusClock())
     for unit, kw in zip(gateway.units[0].members, (70_000, 130_000), strict=True):
-        unit.observe({"actual": kw})
+        unit.observe({"actual": kw, "online": 1})
     gateway.units[0].order("dnp3", {"setpoint": 200_000})
     (plant,) = json.loads(status_json(gateway))["units"]
     assert (plant["id"], plant["actual_mw"], plant["following"]) == ("works", 200, True)

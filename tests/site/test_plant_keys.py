@@ -10,6 +10,7 @@ from support.sites import unit_table, write_site
 TABLES = "[dnp3]" + (PROJECT / "examples/hydro-plant/site.toml").read_text().split("[dnp3]")[1]
 PLANT, H1, FREQUENCY = "ramp_mw_per_min = 40", "deadband_mw = 0.2", "frequency = "
 POINT = '{ table = "holding", address = 50, type = "int16", unit = "MW" }'
+MVAR = '{ table = "holding", address = 50, type = "int16", limits = [-9, 9] }'
 
 
 def test_check_shows_the_plant_with_its_units(tmp_path):
@@ -30,6 +31,18 @@ def test_a_plant_takes_one_place_among_the_dnp3_points(tmp_path):
 def test_a_plant_without_a_frequency_is_warned_of(tmp_path):
     site = write_site(tmp_path, TABLES.replace(FREQUENCY, "# "))
     assert "may undo the governor" in setwatt("check", site).stderr
+
+
+@pytest.mark.parametrize(
+    ("new", "words"),
+    [
+        ("# ", "has no frequency while the units that map one are off line"),
+        (f"reactive_setpoint = {MVAR}\n{FREQUENCY}", "whole MVAr setpoint to one unit"),
+    ],
+)
+def test_a_point_that_one_unit_maps_for_all_is_warned_of(tmp_path, new, words):
+    assert words not in setwatt("check", write_site(tmp_path, TABLES)).stderr
+    assert words in setwatt("check", write_site(tmp_path, TABLES.replace(FREQUENCY, new, 1))).stderr
 
 
 @pytest.mark.parametrize(
@@ -73,6 +86,7 @@ def test_a_mistake_gets_one_message_with_its_line(tmp_path, old, new, words):
             {FREQUENCY: "# ", PLANT: f"{PLANT}\ngovernor_mw_per_hz = -9"},
             "add one to any unit of the plant",
         ),
+        ({"breaker ": "# "}, "unit[h1].modbus.points: a plant must tell this unit's trip from"),
         ({FREQUENCY: f"analogs.gross = {POINT} #"}, "3 of its units declare the point gross"),
     ],
 )

@@ -1,6 +1,6 @@
 """One unit of a plant. It keeps all its own guards, but takes a share in place of orders."""
 
-from setwatt.arithmetic import Ramp, clamp, scaled
+from setwatt.arithmetic import Ramp, clamp, scaled, sign
 from setwatt.control import faults
 from setwatt.control.controller import Controller
 from setwatt.control.states import MODE_OFFLINE
@@ -30,6 +30,7 @@ class MemberController(Controller):
         self.floor_kw = self.ceiling_kw = self.reach_kw = 0
         self.is_free = False  # the plant may move its share in this step
         self._reach = Ramp()
+        self._last_kw = 0  # the last reading that was believed
         super().__init__(settings, journal)
 
     def inherit(self, now_ms: int, agc_state: int) -> None:
@@ -47,6 +48,10 @@ class MemberController(Controller):
 
     def is_driven(self) -> bool:
         return self.is_available() and not self.is_cut_off
+
+    def is_connected(self) -> bool:
+        """Unless a status point says otherwise."""
+        return self.measured.get("breaker") != 0 and self.measured.get("online") != 0
 
     def is_crossing(self) -> bool:
         regions = self.shaper.regions
@@ -115,13 +120,22 @@ class MemberController(Controller):
         kw = measured.get("actual")
         if kw is None or not health.believes("actual", kw):
             return 0 if health.fault is faults.BREAKER_OPEN else None
-        # A generator that says it is on line does not drop to exactly nothing: its meter has died.
-        if kw == 0 and self.settings["low_kw"] > 0:
-            breaker, online = measured.get("breaker"), measured.get("online")
-            was_running = self.share_kw is None or 2 * self.share_kw >= self.settings["low_kw"]
-            if was_running and (breaker or online) and breaker != 0 and online != 0:
-                return None
+        if self.is_connected() and self._is_a_dead_meters(kw):
+            return None
+        self._last_kw = kw
         return kw
+
+    def _is_a_dead_meters(self, kw: int) -> bool:
+        """A unit that is on line does not drop to nothing. A store that seems to is put at rest."""
+        settings, share_kw = self.settings, self.share_kw
+        low_kw = settings["low_kw"]
+        size_kw = max(-low_kw, settings["high_kw"])
+        if low_kw > size_kw // 50:
+            return kw <= low_kw // 8 and (share_kw is None or 2 * share_kw >= low_kw)
+        # This one can run at 0, so only a jump that nobody asked for tells.
+        side = sign(self._last_kw)
+        was_kw = min(side * self._last_kw, side * (share_kw or 0))
+        return settings["safe_kw"] != 0 and side * kw <= size_kw // 50 and was_kw > size_kw // 10
 
     def _hear(self, actual_kw: "int | None") -> None:
         """The ISO's orders go to the plant."""

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from setwatt.telemetry.record import Figure, Record
 
 _SUMMED = ("actual", "reactive")
+# Behind an open breaker, these may be the machine's own, as it races or runs down.
+_OF_THE_GRID = ("frequency", "voltage")
 
 
 class Member(Unit):
@@ -130,13 +132,17 @@ class Plant(Unit):
         for member in self.members:
             value = member.value(name)
             if name not in _SUMMED:
-                if value is not None:
+                if value is not None and (name not in _OF_THE_GRID or self._sees_grid(member)):
                     return value
             elif value is None:
                 return None
             else:
                 total += value
         return total if name in _SUMMED else None
+
+    def _sees_grid(self, member: Member) -> bool:
+        """With every unit off, the reading moves none, and is passed on as a lone unit's is."""
+        return member.controller.is_connected() or self._online() == 0
 
     def _online(self) -> "int | None":
         answer: "int | None" = 0

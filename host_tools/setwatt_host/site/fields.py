@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, NoReturn, Self
 
 from pydantic import (
     AfterValidator,
@@ -14,6 +14,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
+    ValidationError,
     ValidationInfo,
     model_validator,
 )
@@ -31,6 +32,21 @@ class Section(BaseModel):
     """A table of the site file. A validator's ValueError names the cause and the mend."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+def refuse(location: tuple[str | int, ...], why: str) -> NoReturn:
+    """From a table's validator, so that the message has the key's own line."""
+    raise ValidationError.from_exception_data(
+        "site",
+        [
+            {
+                "type": "value_error",
+                "loc": location,
+                "input": None,
+                "ctx": {"error": ValueError(why)},
+            }
+        ],
+    )
 
 
 def thousandths(value: float) -> int:

@@ -14,10 +14,10 @@ from setwatt_host.site.console import ConsoleSection
 from setwatt_host.site.dnp3 import Dnp3Section
 from setwatt_host.site.dnp3_points import ServedUnit
 from setwatt_host.site.ercot import ErcotKeys
-from setwatt_host.site.fields import Name, Place, Section, SitePath, thousandths
+from setwatt_host.site.fields import Name, Place, Section, SitePath, refuse, thousandths
 from setwatt_host.site.modbus import ModbusSection, check_buses
 from setwatt_host.site.mqtt import MqttSection
-from setwatt_host.site.plant import MemberKeys, PlantKeys, refuse
+from setwatt_host.site.plant import MemberKeys, PlantKeys
 
 CONFIG_VERSION = 1
 MAX_UNITS = 32
@@ -76,6 +76,11 @@ class UnitSection(ErcotKeys, MemberKeys):
         self.modbus.check_unit(self.low_mw, self.high_mw, self.deadband_mw)
         return self
 
+    def shows_a_trip(self) -> bool:
+        """A store that reads 0 is put at rest, which makes the reading true."""
+        has_status = self.modbus.points.mapped().keys() & {"breaker", "online"}
+        return bool(has_status) or self._safe_mw() == 0
+
     def served(self) -> ServedUnit:
         rating_mw = max(abs(self.low_mw), abs(self.high_mw))
         mapped = {name: point.quantity(name) for name, point in self.modbus.points.mapped().items()}
@@ -112,6 +117,12 @@ class Site(Section):
                 close = difflib.get_close_matches(unit.plant, ids, n=1, cutoff=0)
                 mend = f"did you mean {close[0]}?" if close else "add one"
                 refuse(("unit", at, "plant"), f"no [[plant]] has the id {unit.plant!r}; {mend}")
+            if unit.plant and not unit.shows_a_trip():
+                refuse(
+                    ("unit", at, "modbus", "points"),
+                    "a plant must tell this unit's trip from a dead meter before it raises the "
+                    "others; add a breaker or online point",
+                )
         for at, plant in enumerate(self.plants):
             if plant.id in (*ids[:at], *(unit.id for unit in self.units)):
                 refuse(

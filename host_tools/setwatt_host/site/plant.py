@@ -2,16 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
-from pydantic import ValidationError, model_validator
+from pydantic import model_validator
 
 from setwatt.settings import UnitSettings
 from setwatt_host.quantities import FURTHER_FIELDS, QUANTITIES
 from setwatt_host.site.control import ControlKeys
 from setwatt_host.site.dnp3_points import ServedUnit
 from setwatt_host.site.ercot import ErcotKeys
-from setwatt_host.site.fields import Name, Section, thousandths
+from setwatt_host.site.fields import Name, Section, refuse, thousandths
 
 if TYPE_CHECKING:
     from setwatt_host.site.model import UnitSection
@@ -33,21 +33,6 @@ ISO_KEYS = (
 _RATES = ("ramp_mw_per_min", "normal_ramp_mw_per_min", "emergency_ramp_mw_per_min")
 PLANT_KEYS = ("id", "low_mw", "high_mw", *_RATES, *ISO_KEYS)
 _VOLTAGE_ORDERS = ("reactive_setpoint", "voltage_setpoint")
-
-
-def refuse(location: tuple[str | int, ...], why: str) -> NoReturn:
-    """From a table's validator, so that the message has the key's own line."""
-    raise ValidationError.from_exception_data(
-        "site",
-        [
-            {
-                "type": "value_error",
-                "loc": location,
-                "input": None,
-                "ctx": {"error": ValueError(why)},
-            }
-        ],
-    )
 
 
 class MemberKeys(Section):
@@ -120,10 +105,21 @@ class PlantKeys(ErcotKeys):
                 yield "id", f"{count} of its units declare the point {name}; give each its own name"
 
     def warnings(self, units: "Sequence[UnitSection]") -> Iterator[str]:
-        if not _mapped(units)["frequency"] and not all(unit.storage for unit in units):
+        mapped = _mapped(units)
+        if not mapped["frequency"] and not all(unit.storage for unit in units):
             yield (
                 f"Plant {self.id} may undo the governor of a unit that is in local. "
-                "Map a frequency point in any of its units."
+                "Map a frequency point in each of its units."
+            )
+        elif 0 < mapped["frequency"] < sum(not unit.storage for unit in units):
+            yield (
+                f"Plant {self.id} has no frequency while the units that map one are off line. "
+                "Map a frequency point in each of its units."
+            )
+        if mapped["reactive_setpoint"]:
+            yield (
+                f"Plant {self.id} hands the ISO's whole MVAr setpoint to one unit. Map it at a "
+                "controller that regulates the whole plant."
             )
 
     def served(self, units: "Sequence[UnitSection]") -> ServedUnit:

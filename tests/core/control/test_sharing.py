@@ -138,6 +138,50 @@ def test_an_unknown_output_makes_the_total_unknown_and_moves_nobody():
         assert yard.plant.value("actual") == 155_000 and not yard.alarms()
 
 
+def test_a_meter_that_dies_is_never_taken_for_a_trip():
+    # Its low limit, what the dead meter reads, and what becomes of the other points.
+    for low_mw, dead_kw, others in (
+        (20, 40, {}),
+        (20, -24_000, {}),  # a 4 to 20 mA loop that is open
+        (0, 0, {}),
+        (0, 0, {"remote": 0}),
+        (20, 0, {"online": None}),
+    ):
+        dying = Machine(60, low_mw, 100, 60)
+        yard = Yard([dying, Machine(40, 20, 100, 60)])
+        yard.run(12, setpoint=100_000)
+        dying.readings.update(others)
+        dying.stuck_kw = 60_000 if "remote" in others else None
+        dying.readings["actual"] = dead_kw
+        assert set(yard.run(30, setpoint=100_000)) == {100_000}, (low_mw, dead_kw, others)
+        assert yard.plant.value("actual") is None
+        assert ("plant_output_unknown", "p") in yard.alarms()
+        dying.trip()
+        dying.readings["actual"] = 0
+        assert yard.run(70, setpoint=100_000)[-1] == yard.plant.value("actual") == 100_000
+
+
+def test_a_unit_that_is_brought_to_nothing_on_line_is_believed():
+    for mw_per_min in (60, 6000):
+        yard = Yard([Machine(60, 0, 100, mw_per_min), Machine(40, 0, 100, mw_per_min)])
+        yard.run(90, setpoint=0)
+        assert yard.plant.value("actual") == 0
+    yard, (a, _, _) = three()
+    a.readings["remote"] = 0
+    for a.stuck_kw in range(60_000, -1, -3000):
+        yard.scan(setpoint=150_000)
+        assert yard.plant.value("actual") is not None
+    assert yard.run(60, setpoint=150_000)[-1] == 150_000
+
+
+def test_a_machine_that_runs_down_is_not_taken_for_the_grid():
+    yard, (a, _, _) = three(governor_kw_per_hz=-50_000)
+    a.trip()
+    for a.readings["frequency"] in range(69_000, 41_000, -250):
+        assert yard.run(1, setpoint=120_000)[0] <= 120_000
+        assert yard.plant.value("frequency") == 60_000
+
+
 def test_an_open_breaker_is_known_to_give_nothing():
     machines = [Machine(30, 20, 100, 60, {"breaker": 1}), Machine(60, 20, 100, 60)]
     yard = Yard(machines)
