@@ -45,7 +45,7 @@ KV_OUTPUT, KV_INPUT = 6, 14
 
 
 class Plant(contextlib.ExitStack):
-    def __init__(self, folder, runtime):
+    def __init__(self, folder, runtime, points=POINTS):
         super().__init__()
         self.folder, self.runtime, self.port = folder, runtime, free_port()
         values = [*registers(90.0), 1, 1, *registers(-12.5), *registers(138.25), 945, -3 % 65536]
@@ -54,7 +54,7 @@ class Plant(contextlib.ExitStack):
             f'tcp = "127.0.0.1:{self.enter_context(serving([self.device]))}"\ntimeout_ms = 2000'
         )
         self.site = write_site(
-            folder, dnp3_table(self.port) + DNP3 + unit("g1", modbus, POINTS), ""
+            folder, dnp3_table(self.port) + DNP3 + unit("g1", modbus, points), ""
         )
         self.processes = self.enter_context(Processes(folder))
         self.relay = self.enter_context(Relay(self.port))
@@ -180,6 +180,28 @@ def test_a_power_cut_loses_neither_the_order_nor_the_counts_and_a_long_one_ends_
     plant.start(after_s=1000)
     assert plant.points()[40, KV_OUTPUT][1] & codes.RESTART and not plant.voltages_written()
     assert "voltage_setpoint awaits a new order" in plant.gateway.output()
+
+
+def test_a_kv_order_is_written_at_the_scale_factor_of_the_moment(tmp_path):
+    scaled = holding(VOLTAGE_SETPOINT, "uint16", "scale_factor = 111, limits = [135, 142]")
+    with Plant(tmp_path, "cpython", POINTS | {"voltage_setpoint": scaled}) as plant:
+        for power, word in ((-1, 1405), (-2, 14050)):
+            plant.device.put(111, [power % 65536])
+            assert plant.master.operate(KV_OUTPUT, 140.5, 3) == codes.SUCCESS
+            plant.run(7)
+            assert {words[0] for words in plant.voltages_written()} == {word}
+
+
+def test_a_kv_order_ends_once_it_has_long_been_unknown_who_has_the_unit(tmp_path):
+    with Plant(tmp_path, "cpython") as plant:
+        plant.master.operate(KV_OUTPUT, 140.5, 3)
+        for blind_s, stands in ((60, True), (920, False)):
+            plant.device.put(0, registers(float("nan")))
+            plant.run(blind_s)
+            plant.voltages_written()
+            plant.device.put(0, registers(90.0))
+            plant.run(6)
+            assert bool(plant.voltages_written()) == stands
 
 
 def test_a_mvar_order_comes_over_mqtt_too(tmp_path, processes, mosquitto, runtime):

@@ -7,6 +7,7 @@ unit it is void: they may have moved the voltage, and no jump is left waiting fo
 from setwatt.gateway import Gateway
 from setwatt.links.modbus.driver import UnitDriver
 from setwatt.links.modbus.jobs import Job
+from setwatt.modbus import pdu
 from setwatt.modbus.point import Point
 
 _LONGEST_ABSENCE_S = 900
@@ -38,6 +39,8 @@ class VoltageOrder(Job):
         self._written: "int | None" = None
         self._written_ms = 0
         self._stored_ms: "int | None" = None
+        self._seen_ms = driver.clock.now_ms()  # when it was last known to be ours
+        self._asked_factor = self._has_factor = False
 
     def refusal(self, source: str, value: int) -> "tuple[str, str] | None":
         refusal = self._unit.controller.refusal(source, "regulate", 1)  # its source, and any hold
@@ -54,6 +57,7 @@ class VoltageOrder(Job):
 
     def order(self, value: int) -> None:
         self._set(value)
+        self._seen_ms = self.driver.clock.now_ms()
         self.after_cycle()
 
     def after_cycle(self) -> None:
@@ -64,14 +68,24 @@ class VoltageOrder(Job):
         if self._obstacle():
             self._end(self._obstacle())
             return
-        is_old = self.driver.clock.now_ms() - self._written_ms >= self.driver.settings["refresh_ms"]
-        if (is_old or self.value != self._written) and self._may_write():
-            self.driver.bus.hurry(self)
+        now_ms = self.driver.clock.now_ms()
+        if now_ms - self._seen_ms > 1000 * _LONGEST_ABSENCE_S:
+            self._end("the unit could not be read for too long")
+        elif self._may_write():
+            self._seen_ms = now_ms
+            is_old = now_ms - self._written_ms >= self.driver.settings["refresh_ms"]
+            if is_old or self.value != self._written:
+                self.driver.bus.hurry(self)
 
     def request(self) -> "bytes | None":
+        has_factor, self._has_factor = self._has_factor, False
         if self.value is None or not self._may_write():
             return None
         point = self.points[0]
+        # The factor is read before each write, since an old one would be wrong tenfold.
+        self._asked_factor = point.scale_factor is not None and not has_factor
+        if self._asked_factor:
+            return pdu.read_request(point.table, point.scale_factor or 0, 1)
         try:
             self._sent = (self.value, point.encode_within(self.value, self._low, self._high))
         except ValueError as error:  # only a device's own scale factor can bring this about
@@ -79,6 +93,12 @@ class VoltageOrder(Job):
             return None
         self._written = None
         return point.write_request(self._sent[1])
+
+    def goes_on_after(self, data: bytes) -> bool:
+        if self._asked_factor:
+            self.points[0].rescale(data)
+            self._has_factor = True
+        return self._asked_factor
 
     def finish(self, data: bytes, took_ms: int) -> None:
         self._written, self.points[0].data = self._sent
@@ -110,6 +130,7 @@ class VoltageOrder(Job):
             self._end("it is outside the limits")
         else:
             self.value, self._restored = value, None
+            self._seen_ms = self.driver.clock.now_ms()
 
     def _end(self, why: str) -> None:
         self._unit.journal.event("order_ended", "%s awaits a new order: %s" % (self.name, why))
