@@ -2,7 +2,7 @@
 
 import ipaddress
 from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
@@ -17,6 +17,7 @@ from setwatt_host.site.fields import (
     Section,
     SerialKeys,
     TlsKeys,
+    refuse,
     thousandths,
 )
 from setwatt_host.words import counted
@@ -93,6 +94,14 @@ class StandbySection(WayIn):
 
     master: LinkAddress | None = None
     takeover_seconds: float | None = Field(None, ge=0, le=3600)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _shares_the_rest(cls, table: Any) -> Any:
+        for key in table if isinstance(table, dict) else ():
+            if key in Dnp3Section.model_fields and key not in cls.model_fields:
+                refuse((key,), "the standby has the primary's; give it under [dnp3] alone")
+        return table
 
 
 class MasterSection(WayIn, PointListKeys):
@@ -210,22 +219,24 @@ class Dnp3Section(MasterSection):
         try:
             standby.check_way_in()
         except ValueError as error:
-            raise ValueError(f"standby: {error}") from None
+            refuse(("standby",), str(error))
         if any(getattr(self, way) != getattr(standby, way) for way in _WAYS):
             return self
         if not self.listen:
             way = "connect" if self.connect else "serial"
-            raise ValueError(f"the standby needs a {way} of its own; give it one")
+            refuse(("standby",), f"the standby needs a {way} of its own; give it one")
         if any(getattr(self, key) != getattr(standby, key) for key in _TLS_KEYS):
-            raise ValueError(
+            refuse(
+                ("standby",),
                 "one port has one set of certificates; remove the standby's ca, cert and key, or "
-                "give it a listen of its own"
+                "give it a listen of its own",
             )
         ours, theirs = set(self.allow_from), set(standby.allow_from)
         if self.master == standby.master and (ours & theirs or not (ours and theirs)):
-            raise ValueError(
+            refuse(
+                ("standby",),
                 "the standby cannot be told from the primary; give it its own master or listen, or "
-                "give each an allow_from that the other does not share"
+                "give each an allow_from that the other does not share",
             )
         return self
 
@@ -257,15 +268,17 @@ class Dnp3Section(MasterSection):
             except ValueError as error:
                 raise ValueError(f"{name}: {error}") from None
             if master.freeze_minutes and all(row[0] != codes.COUNTER for row in rows):
-                raise ValueError(
-                    f"{name}: freeze_minutes is for counters; remove it, or add energy_out = "
-                    f"{{ index = 0 }} to [{name}.points.counter]"
+                refuse(
+                    (*name.split("."), "freeze_minutes"),
+                    f"freeze_minutes is for counters; remove it, or add energy_out = "
+                    f"{{ index = 0 }} to [{name}.points.counter]",
                 )
         timeout_s = min(unit.signal_timeout_seconds for unit in units)
         if self.standby and (self.standby.takeover_seconds or 0) >= timeout_s:
-            raise ValueError(
-                "dnp3.standby: a unit would lose its signal before the standby could take over; "
-                f"make takeover_seconds less than its signal_timeout_seconds, {timeout_s:g}"
+            refuse(
+                ("dnp3", "standby", "takeover_seconds"),
+                "a unit would lose its signal before the standby could take over; "
+                f"make takeover_seconds less than its signal_timeout_seconds, {timeout_s:g}",
             )
 
     def warnings(self, units: list[ServedUnit]) -> Iterator[str]:

@@ -22,7 +22,7 @@ _WANTED = {
     "string_type": "text, in quotes",
     "model_type": "a table",
     "dict_type": "a table",
-    "list_type": "a list; tables of this name take double brackets",
+    "list_type": "a list, in square brackets",
     "greater_than": "a value above {gt:g}",
     "greater_than_equal": "{ge:g} or more",
     "less_than": "a value below {lt:g}",
@@ -53,11 +53,23 @@ def _cause(finding: ErrorDetails) -> str:
     if kind in _COUNTS:
         return f"give {_COUNTS[kind].format(**context)} of these"
     if kind in _WANTED:
-        return f"{_given(finding['input'])} is not allowed; give {_WANTED[kind].format(**context)}"
+        return f"{_given(finding['input'])} is not allowed; give {_wanted(finding)}"
     return finding["msg"][0].lower() + finding["msg"][1:]
 
 
+def _wanted(finding: ErrorDetails) -> str:
+    kind, given = finding["type"], finding["input"]
+    if kind == "list_type" and finding["loc"] in (("unit",), ("plant",)):
+        return "a list; tables of this name take double brackets"
+    wanted = _WANTED[kind].format(**finding.get("ctx", {}))
+    if kind == "literal_error" and isinstance(given, str) and "'" not in wanted:
+        return f"{wanted}, without quotes"
+    return wanted
+
+
 def _given(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, list) and value and isinstance(value[0], dict):
         return "a heading in double brackets"
     return "a table" if isinstance(value, dict) else repr(value)[:40]

@@ -76,7 +76,10 @@ class PointKeys(Section):
         if abs(self.scale) < 1e-12:
             raise ValueError("scale is zero; give what one count is worth, such as 0.1")
         if self.function and pdu.TABLES[self.function] != self.table:
-            raise ValueError(f"function {self.function} does not write the {self.table} table")
+            raise ValueError(
+                f"function {self.function} does not write the {self.table} table; use 6 or 16 on "
+                "holding, or 5 or 15 on coil"
+            )
         if self.function == pdu.WRITE_REGISTER and len(self.addresses) > 1:
             raise ValueError(f"function 6 writes one register, and a {self.type} is two; use 16")
         if self.no_value and not self.in_register:

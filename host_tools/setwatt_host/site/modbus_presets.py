@@ -1,6 +1,6 @@
 """The site file's [unit.modbus.presets] table: what a device is told before its first setpoint."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import model_validator
 
@@ -12,6 +12,16 @@ _KEYS = ("table", "address", "type", "order", "function", "value")
 
 class PresetKeys(PointKeys):
     value: int
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_whole_register(cls, table: Any) -> Any:
+        if isinstance(table, dict) and (table.get("table"), table.get("type")) == (
+            "holding",
+            "bit",
+        ):
+            raise ValueError("a preset fills its register; give int16, uint16, int32 or uint32")
+        return table
 
     @model_validator(mode="after")
     def _can_be_written(self) -> Self:
