@@ -80,7 +80,7 @@ def test_nothing_that_the_site_names_is_opened_or_changed(tmp_path):
         """
         site = write_site(tmp_path / "site", tables + quick_unit(modbus), "")
         # An installed update has a site of its own, and the spool has the gateway's key.
-        for name in ("slots/state.json", "spool/head", "update.bundle", "g1.hold"):
+        for name in ("slots/state.json", "spool/head", "update.bundle", "g1.bundle", "g1.hold"):
             (path := tmp_path / "site/state" / name).parent.mkdir(parents=True, exist_ok=True)
             path.write_text("{}")
 
@@ -91,7 +91,20 @@ def test_nothing_that_the_site_names_is_opened_or_changed(tmp_path):
         result = rehearse(site)
         assert select.select([*real, console], [], [], 0)[0] == []
     assert result["ok"] and "g1 is held" in result["notes"][0]
+    assert result["checks"][-1]["check"] == "standby"
+    assert result["notes"][-1] == "Not rehearsed: the monitor, the console's line."
     assert files() == before
+
+
+def test_a_standby_that_waits_too_long_fails_and_its_serial_port_is_not_opened(tmp_path):
+    ours, theirs = os.openpty()
+    standby = f'[dnp3.standby]\nserial = "{os.ttyname(theirs)}"\ntakeover_seconds = 9.9\n'
+    site = write_site(tmp_path, dnp3_table() + standby + quick_unit(), "")
+    result = rehearse(site, status=1)
+    assert list(failures(result)) == ["standby"]
+    assert "lower takeover_seconds" in failures(result)["standby"]
+    assert select.select([ours], [], [], 0)[0] == []
+    os.close(ours), os.close(theirs)
 
 
 def test_the_state_that_the_gateway_has_kept_counts(tmp_path):

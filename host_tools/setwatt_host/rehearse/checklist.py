@@ -24,6 +24,7 @@ class Check(NamedTuple):
     play: Callable[[Scene], None]
     place: Callable[[Moves], float] = lambda moves: moves.start_mw
     is_for_plants: bool = False
+    is_for_standby: bool = False
 
 
 def _mw(value: float) -> str:
@@ -271,6 +272,19 @@ def one_trips(scene: Scene) -> None:
         part.summary = f"{name} tripped; the others gave {_mw(least_mw[part])} after {after_s} s"
 
 
+def standby(scene: Scene) -> None:
+    _raise(scene)
+    began_s, wait_s = scene.time_s, scene.fail_over()
+    scene.play(wait_s + 1)
+    _move(scene, lambda part: part.moves.start_mw)
+    for part in scene.parts:
+        part.expect(
+            all(map(_is_on_control, part.samples[began_s:])),
+            "the unit fell off control before the standby took over; lower takeover_seconds",
+        )
+        part.summary = f"on control through the standby's wait of {wait_s:g} s, then followed it"
+
+
 CHECKLIST = (
     Check("follow", "The ISO asks for a step up, and then a step down.", follow),
     Check(
@@ -290,4 +304,10 @@ CHECKLIST = (
     Check("restart", f"The gateway loses power for {_OUTAGE_S} s.", restart),
     Check("trip", "The unit trips to 0 MW.", trip),
     Check("one trips", "One unit of a plant trips to 0 MW.", one_trips, is_for_plants=True),
+    Check(
+        "standby",
+        "The primary master falls silent, and the standby gives the orders.",
+        standby,
+        is_for_standby=True,
+    ),
 )

@@ -32,7 +32,10 @@ def rehearse(site: Site, runtime: str = "cpython") -> Iterator[Result]:
         for number, check in enumerate(CHECKLIST):
             if check.is_for_plants and not site.plants:
                 continue
-            with Scene(site, folder / str(number), runtime, broker_url, check.place) as scene:
+            if check.is_for_standby and not _has_standby_in_use(site):
+                continue
+            own = folder / str(number)
+            with Scene(site, own, runtime, broker_url, check.place, check.is_for_standby) as scene:
                 try:
                     check.play(scene.open())
                 except (ConnectionError, TimeoutError) as error:
@@ -41,9 +44,29 @@ def rehearse(site: Site, runtime: str = "cpython") -> Iterator[Result]:
                     Result(check, p.name, not p.failure, p.failure or p.summary, alarms, p.samples)
                     for p in scene.parts
                     if p.is_plant or not check.is_for_plants
+                    if p.keys.source[0] == "dnp3" or not check.is_for_standby
                     for alarms in [scene.alarms(p)]
                 ]
             yield from results
+
+
+def _has_standby_in_use(site: Site) -> bool:
+    is_by_dnp3 = any(each.source[0] == "dnp3" for each in site.resources())
+    return bool(is_by_dnp3 and site.dnp3 and site.dnp3.standby)
+
+
+def _left_out(site: Site) -> Iterator[str]:
+    if site.dnp3 and site.dnp3.standby and not _has_standby_in_use(site):
+        yield "the standby master"
+    if site.dnp3 and site.dnp3.monitor:
+        yield "the monitor"
+    if site.console.serial is not None:
+        yield "the console's line"
+    for each in site.resources():
+        yield from (f"{each.id}'s orders by {source}" for source in each.source[1:])
+    for unit in site.units:
+        points = unit.modbus.points.mapped()
+        yield from (f"{unit.id}'s {name}" for name in points if name.endswith("_setpoint"))
 
 
 def remarks(site: Site) -> list[str]:
@@ -58,4 +81,6 @@ def remarks(site: Site) -> list[str]:
                 f"{unit.id} has no heartbeat or revert time, so its controller cannot tell when "
                 "the gateway has stopped, and will go on obeying the last setpoint."
             )
+    if left_out := list(_left_out(site)):
+        found.append(f"Not rehearsed: {', '.join(left_out)}.")
     return found

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
+from setwatt.settings import MasterSettings
 from setwatt_host.broker import Broker, parse_broker_url
 from setwatt_host.errors import CheckError
 from setwatt_host.keys.gateway_keys import read_secret
@@ -72,18 +73,22 @@ class Scene(ExitStack):
         runtime: str,
         broker_url: str | None,
         place: Callable[[Moves], float],
+        has_standby: bool = False,
     ) -> None:
         super().__init__()
         self.time_s = 0
         self.parts: list[Part] = []
         self._site, self._folder, self._runtime = site, folder, runtime
         self._broker_url, self._place = broker_url, place
+        self._has_standby = has_standby
+        self._no_master_until_s = 0.0
         self._logs: list[Path] = []
         self._master: Dnp3Master | None = None
 
     def open(self) -> Self:
         site = self._site
-        self._wires = self.enter_context(StandIns(site, self._folder, self._broker_url))
+        wires = StandIns(site, self._folder, self._broker_url, self._has_standby)
+        self._wires = self.enter_context(wires)
         self._conductor = self.enter_context(Conductor(int(time.time())))
         self._wires.config["stepped_clock"] = self._conductor.port
         resources = []
@@ -120,7 +125,16 @@ class Scene(ExitStack):
             gateway.wait_for_words("mqtt_connected" if self._broker_url else "started")
         except (CheckError, OSError) as error:
             raise self.failure("did not start") from error
-        settings, descriptor = self._wires.master, self._wires.dnp3_line
+        return self._connect(self._wires.masters[0])
+
+    def fail_over(self) -> float:
+        """The primary stays connected, but falls silent. Returns the standby's wait, in seconds."""
+        self._connect(self._wires.masters[1])
+        self._no_master_until_s = self.time_s + self._wires.takeover_s
+        return self._wires.takeover_s
+
+    def _connect(self, settings: MasterSettings) -> Dnp3Master:
+        descriptor = self._wires.dnp3_lines.get(settings["name"])
         if descriptor is None:
             link = self.enter_context(socket.create_connection(tuple(settings["listen"] or ())))
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -183,7 +197,7 @@ class Scene(ExitStack):
         orders = part.orders.asking(part.asked_mw)
         if part.keys.source[0] == "mqtt":
             self._dispatcher.order(orders, part.name)
-        elif orders:
+        elif orders and self.time_s >= self._no_master_until_s:
             try:
                 master.order(orders, part.index)
             except Refused as refusal:

@@ -19,6 +19,7 @@ from setwatt_host.testbed.modbus_server import ModbusServer
 
 _LOOPBACK = "127.0.0.1"
 _HOLD = ".hold"
+_KEPT = (".agc", ".orders", _HOLD)
 
 
 def state_files(site: Site) -> list[Path]:
@@ -27,9 +28,8 @@ def state_files(site: Site) -> list[Path]:
     The rest must stay behind: an installed update has the real addresses, and the spool the key.
     """
     names = {unit.id for unit in site.units} | {plant.id for plant in site.plants}
-    return [
-        path for path in site.gateway.state.glob("*.*") if path.stem in names and path.is_file()
-    ]
+    paths = (site.gateway.state / (name + suffix) for name in sorted(names) for suffix in _KEPT)
+    return [path for path in paths if path.is_file()]
 
 
 def held_units(site: Site) -> list[str]:
@@ -39,12 +39,14 @@ def held_units(site: Site) -> list[str]:
 class StandIns(ExitStack):
     """`config` is the site, compiled and rewired. `broker_url` is on loopback, if one is needed."""
 
-    def __init__(self, site: Site, folder: Path, broker_url: str | None) -> None:
+    def __init__(
+        self, site: Site, folder: Path, broker_url: str | None, has_standby: bool = False
+    ) -> None:
         super().__init__()
         self.keys = folder / "keys"
         self.buses: dict[str, ModbusServer] = {}
-        # The master's end of the pty, if the site has DNP3 on a serial line.
-        self.dnp3_line: int | None = None
+        # By a master's name, its end of the pty, if it is on a serial line.
+        self.dnp3_lines: dict[str, int] = {}
         state = folder / "state"
         state.mkdir(parents=True)
         for path in state_files(site):
@@ -60,27 +62,29 @@ class StandIns(ExitStack):
         }
         self.config: Config = site.model_copy(update=changes).compile()
         self.config["console"]["line"] = None
-        self.master = self._rewire_dnp3()
+        assert self.config["dnp3"]
+        self.masters = self.config["dnp3"]["masters"]
+        del self.masters[1 + has_standby :]
+        self.takeover_s = self.masters[-1]["takeover_ms"] / 1000
+        for master in self.masters:
+            self._rewire_master(master)
         self._rewire_buses(site)
 
-    def _rewire_dnp3(self) -> MasterSettings:
-        assert self.config["dnp3"]
-        masters = self.config["dnp3"]["masters"]
-        del masters[1:]
-        master = masters[0]
-        # Keep-alives go by real time, which a busy machine may spend between two polls.
+    def _rewire_master(self, master: MasterSettings) -> None:
+        # Keep-alives go by real time, which a busy machine may spend between two polls. So does
+        # a standby's wait, which the scene keeps in plant time instead.
         master |= {
             "listen": None,
             "connect": None,
             "tls": None,
             "allow_from": [],
             "keepalive_ms": 0,
+            "takeover_ms": 0,
         }
         if master["serial"]:
-            self.dnp3_line, master["serial"] = self._open_pty()
+            self.dnp3_lines[master["name"]], master["serial"] = self._open_pty()
         else:
             master["listen"] = [_LOOPBACK, unused_port()]
-        return master
 
     def _rewire_buses(self, site: Site) -> None:
         ends: dict[str, tuple[tuple[str, int] | None, Line | None]] = {}
