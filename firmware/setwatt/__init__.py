@@ -1,3 +1,3 @@
 """The gateway: one package, the same files on MicroPython and CPython."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
