@@ -3,18 +3,18 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import ClassVar
 from zoneinfo import ZoneInfo
 
 from setwatt_host.markets.awards import Product
-from setwatt_host.markets.clock import hour_of
+from setwatt_host.markets.clock import hour_of, month_of
 from setwatt_host.markets.cost_shares import ShareOut
 from setwatt_host.markets.dates import Evidence, InForce
 from setwatt_host.markets.grid import Edges, regular_edges
 from setwatt_host.markets.measure import Measure, Progress
-from setwatt_host.markets.money import NOTHING, ZERO, HourlyRounding, quantity
+from setwatt_host.markets.money import NOTHING, ZERO, CarriedRounding, quantity
 from setwatt_host.markets.options import Options
 from setwatt_host.markets.prices import PriceLayout, Prices
 from setwatt_host.markets.results import Cleared, Remark, ScoredInterval, SettledInterval
@@ -82,7 +82,7 @@ class Ledger:
     # Those of one ISO's different services add up. By default a rule set is a service by itself.
     service: ClassVar[str] = ""
     overlaps: ClassVar[tuple[str, ...]] = ()  # the services that pay for some of the same thing
-    is_monthly: ClassVar[bool] = False  # whether a statement has it by the month
+    is_monthly: ClassVar[bool] = False  # whether it is billed, and so rounded, by the month
     products: ClassVar[tuple[Product, ...]] = (Product.REGULATION,)  # the awards that it reads
     price_layouts: ClassVar[tuple[PriceLayout, ...]] = ()  # beyond those of price_files.py
     key_price: ClassVar[str] = ""  # the series by which price files are known; "" if it needs none
@@ -135,7 +135,8 @@ class Ledger:
     def intervals(
         self, source: TraceSource, progress: Progress | None = None
     ) -> Iterator[SettledInterval]:
-        rounding, perfect_rounding = HourlyRounding(), HourlyRounding()
+        period_of = partial(month_of, zone=self.zone) if self.is_monthly else hour_of
+        rounding, perfect_rounding = CarriedRounding(period_of), CarriedRounding(period_of)
         # Cents are carried through an hour, so the work begins on one even if the span does not.
         first_s = int(self.edges(*self.span)[0])
         edges = self.edges(hour_of(first_s - self.lead_in_s)[0], self.span[1])

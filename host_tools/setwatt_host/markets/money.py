@@ -1,6 +1,6 @@
 """Dollars are Decimal, and are rounded to the cent in this file alone."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import ROUND_HALF_UP, Decimal
 from fractions import Fraction
 from typing import TypeVar, overload
@@ -50,19 +50,20 @@ def allocate(dollars: Decimal, weights: Mapping[Key, Decimal]) -> dict[Key, Deci
     return {key: (share if amount > 0 else -share) * CENT for key, share in shares.items()}
 
 
-class HourlyRounding:
-    """Rounds line items so that an hour's lines add up to the hour's exact amount, to the cent.
+class CarriedRounding:
+    """Rounds line items so that a period's lines add up to its exact amount, to the cent.
 
     Twelve lines of $4.1666… rounded one by one would come to $50.04.
     """
 
-    def __init__(self) -> None:
-        self._hour = -1
+    def __init__(self, period_of: Callable[[int], tuple[int, int]]) -> None:
+        self._period_of = period_of
+        self._period = range(0)
         self._sums: dict[str, tuple[Decimal, Decimal]] = {}
 
     def round(self, start_s: int, items: Mapping[str, Decimal | None]) -> dict[str, Decimal | None]:
-        if start_s // 3600 != self._hour:
-            self._hour, self._sums = start_s // 3600, {}
+        if start_s not in self._period:
+            self._period, self._sums = range(*self._period_of(start_s)), {}
         return {
             name: None if dollars is None else self._add(name, dollars)
             for name, dollars in items.items()

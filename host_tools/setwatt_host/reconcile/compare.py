@@ -13,7 +13,7 @@ from setwatt_host.markets.grid import DAY_S, HOUR_S
 from setwatt_host.markets.money import CENT, NOTHING, cents, dollar_text, quantity
 from setwatt_host.reconcile.matching import Match, matches
 from setwatt_host.reconcile.results import Difference, Quantity, Reconciliation, Unchecked
-from setwatt_host.reconcile.statement import Statement
+from setwatt_host.reconcile.statement import Statement, is_billed_monthly
 from setwatt_host.reconcile.vocabulary import FIGURES
 
 # Our own figures are kept to six places.
@@ -103,7 +103,7 @@ def _reconcile(
     settlement: Settlement, statement: Statement, tolerance: Decimal | None
 ) -> Reconciliation:
     shared, notes = _shared_matches(settlement, statement)
-    differences, unchecked, compared = [], [], []
+    differences, unchecked, compared, rounded = [], [], [], NOTHING
     for match in shared:
         ours = match.our_dollars(match.names)
         stated = match.stated_dollars(match.names) if match.lines else NOTHING
@@ -114,8 +114,16 @@ def _reconcile(
             continue
         stated = cents(stated)
         compared.append((ours, stated))
-        if abs(stated - ours) > (_rounding(match) if tolerance is None else tolerance):
+        apart = abs(stated - ours)
+        if apart > (_rounding(match, settlement) if tolerance is None else tolerance):
             differences.append(_difference(match, ours, stated, statement))
+        elif tolerance is None and match.end_s - match.start_s > HOUR_S and apart > CENT:
+            rounded += apart
+    if rounded:
+        notes.append(
+            f"Taken for rounding: {dollar_text(rounded)} in lines of over an hour. "
+            "--tolerance 0.01 lists them."
+        )
     return Reconciliation(
         settlement.rules,
         settlement.caveat,
@@ -171,10 +179,11 @@ def _why(match: Match, ours: Decimal | None) -> str:
     return ", ".join(dict.fromkeys(r for interval in match.intervals for r in interval.remarks))
 
 
-def _rounding(match: Match) -> Decimal:
+def _rounding(match: Match, settlement: Settlement) -> Decimal:
     if len(match.lines) == 1 and (length_s := match.end_s - match.start_s) > 2 * DAY_S:
-        # A month's line is rounded once, and ours once an hour.
-        return CENT / 2 * len(match.intervals[0].items) * length_s / HOUR_S
+        # The line is rounded once. Ours are hourly, or for a month as the unit starts and stops.
+        roundings = Decimal(length_s) / (DAY_S if is_billed_monthly(settlement) else HOUR_S)
+        return CENT / 2 * len(match.intervals[0].items) * roundings
     return CENT * len(match.intervals[0].items) * max(len(match.intervals), len(match.lines))
 
 

@@ -177,11 +177,15 @@ def _spans(table: Table, settlement: Settlement, stamps: Marks | None) -> list[t
     return _clipped(spans, ends)
 
 
+def is_billed_monthly(settlement: Settlement) -> bool:
+    names = settlement.rules.split(",")
+    return all(name in RULE_SETS and RULE_SETS[name].is_monthly for name in names)
+
+
 def _is_monthly(table: Table, times: Times, settlement: Settlement) -> bool:
     stated = [p for p in settlement.parts if p.intervals[0].items.keys() & table.fields.keys()]
-    names = [name for part in stated or [settlement] for name in part.rules.split(",")]
     return (
-        all(name in RULE_SETS and RULE_SETS[name].is_monthly for name in names)
+        all(map(is_billed_monthly, stated or [settlement]))
         and all(month_of(t, settlement.zone)[0] == t for t in times.time_s.tolist())
         and not times.hourly
     )
