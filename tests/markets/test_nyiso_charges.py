@@ -1,5 +1,6 @@
 """NYISO's black start, energy imbalance and scheduling charge, and the charges to load."""
 
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -139,9 +140,31 @@ def test_a_monthly_statement_stands_beside_an_hourly_one(tmp_path):
     assert (result["compared"], result["statement_total"]) == (2, "-408.00")
 
 
-def test_a_monthly_line_is_not_allowed_a_cent_for_each_of_our_intervals():
-    month = trace(28 * DAY_S, 0, start_s=unix("2025-02-01T00:00-05:00"), period_s=10)
-    ours = settle(month, "nyiso-black-start", Prices({}), Options(black_start_cost=120_000))
-    for paid, is_right in ((10_000, True), (9_990, False)):
-        line = Line(month.start_s, month.end_s, {"amount": Decimal(paid)})
-        assert reconcile(ours, Statement([line])).ok == is_right
+@pytest.fixture(scope="module")
+def month():
+    """The hour's charge is $80.004, and so would lose 0.4 cents in each rounding."""
+    load = trace(28 * DAY_S, 0, start_s=unix("2025-02-01T00:00-05:00"), period_s=10)
+    options = Options(scheduling_rate=Decimal("0.80004"), customer="load")
+    return settle(load, "nyiso-scheduling", Prices({}), options)
+
+
+def test_a_charge_by_the_month_is_rounded_once(month):
+    assert month.total == Decimal("-53762.69")
+
+
+@pytest.mark.parametrize(
+    ("over", "is_right", "is_noted"), [(0, True, False), ("0.10", True, True), (1, False, False)]
+)
+def test_a_monthly_line_may_differ_by_cents_and_those_are_told(month, over, is_right, is_noted):
+    span = month.intervals[0].start_s, month.intervals[-1].end_s
+    result = reconcile(month, Statement([Line(*span, {"amount": month.total - Decimal(over)})]))
+    assert (result.ok, "rounding: $0.10" in " ".join(result.notes)) == (is_right, is_noted)
+
+
+@pytest.mark.parametrize("rules", ["nyiso-imbalance", "nyiso-scheduling"])
+def test_a_trace_in_kilowatts_is_not_priced(tmp_path, rules):
+    options = Options(customer="load", scheduling_rate=1)
+    options = replace(options, awards=awards(tmp_path, (0, "energy", 100, "")))
+    result = settle(trace(3600, 99_900), rules, prices(real_time_energy=40), options)
+    assert list(known(result).values()) == [None]
+    assert "too large to be MW" in " ".join(result.notes)

@@ -2,6 +2,7 @@
 
 import csv
 from collections import defaultdict
+from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
@@ -167,6 +168,14 @@ def test_the_energy_of_a_pickup_is_what_was_both_directed_and_given(tmp_path):
     assert "while regulating is under --rules nyiso" in " ".join(result.notes)
 
 
+def test_a_pickup_in_kilowatts_is_not_priced(tmp_path):
+    sold = awards(tmp_path, (0, "spinning", 0, 0), (0, "energy", 100, ""))
+    made, prices = called(3600, (600, 600, 20, 15)), reserve_prices(5, 5, real_time_energy=60)
+    made = replace(made, setpoint_mw=1000 * made.setpoint_mw, actual_mw=1000 * made.actual_mw)
+    result = settle(made, RULES, prices, Options(awards=sold))
+    assert (result.total, Remark.KILOWATTS in result.intervals[2].remarks) == (0, True)
+
+
 def test_the_manuals_day_of_pickups(tmp_path):
     """The manual prints $468, having dropped hour 14's $208 against its own rule."""
     given_mw = {2: 8, 4: 6, 6: 4, 8: -100, 14: 0, 16: 8}
@@ -254,20 +263,42 @@ def test_a_missing_shadow_price_is_not_zero(tmp_path, cells, words):
     assert words in cleared(tmp_path, "shadow_price", cells, status=2)
 
 
-@pytest.mark.parametrize(
-    ("energy_mw", "spinning_mw", "high_mw", "dollars"),
-    [(115, 35, 150, 105), (25, 75, 100, 225), (25, 40, 75, 120)],
-)
-def test_the_manuals_worked_dispatch(tmp_path, energy_mw, spinning_mw, high_mw, dollars):
-    """Energy clears at $27, and the cheapest unit that carries reserve bid $24."""
+# Attachment A: capacity, energy, spinning and 30-minute MW, and the hour's pay for reserves.
+DISPATCH = {
+    "Scarlet": (250, 250, 0, 0, 0),
+    "Gray": (185, 185, 0, 0, 0),
+    "White": (200, 200, 0, 0, 0),
+    "Purple": (150, 115, 35, 0, 105),
+    "Black": (100, 25, 75, 0, 225),
+    "Tan": (75, 25, 40, 10, 120),
+    "Yellow": (100, 0, 0, 100, 0),
+    "Green": (50, 0, 0, 40, 0),
+}
+
+
+def test_the_manuals_worked_dispatch(tmp_path):
+    """Energy clears at $27, and Purple, the cheapest unit that carries reserve, bid $24."""
     curve = read_bids(table(tmp_path, "bids.csv", "mw,price", "150,24")).at(0)
     margin = lost_opportunity(curve, Decimal(150), Decimal(115), Decimal(27)) / 35
-    result = cleared(tmp_path, "shadow_price", [0, 0, margin] + [0] * 6)
-    assert result["prices"]["west_non_synchronized"] == "0.00"
-    rows = (0, "spinning", spinning_mw, spinning_mw), (0, "energy", energy_mw, energy_mw)
-    options = Options(awards=awards(tmp_path, *rows), high_mw=high_mw)
-    paid = settle(HOUR, RULES, reserve_prices(result["prices"]["west_spinning"], 0), options)
-    assert (paid.total, paid.warnings) == (dollars, ())
+    _, _, spinning_mw, slower_mw, _ = map(sum, zip(*DISPATCH.values(), strict=True))
+    cells = [f"0,{spinning_mw + slower_mw},", "0,,", f"{margin},{spinning_mw},150"] + ["0,,"] * 6
+    result = cleared(tmp_path, "shadow_price,scheduled_mw,target_mw", cells, total_mw=300)
+    west = [result["prices"][f"west_{product}"] for product in PRODUCTS]
+    assert (west, float(result["shortfall_mw"])) == (["0.00", "0.00", "3.00"], 0)
+
+    headings = f"Time Stamp,{','.join(HEADINGS[product] for product in PRODUCTS)}"
+    files = [
+        table(tmp_path, name, headings, *(f"01/06/2025 {t},{','.join(west)}" for t in times))
+        for name, times in (
+            ("damasp.csv", ("00:00", "01:00")),
+            ("rtasp.csv", (f"{m // 60:02}:{m % 60:02}:00" for m in range(5, 65, 5))),
+        )
+    ]
+    for unit, (high_mw, *sold_mw, dollars) in DISPATCH.items():
+        sold = zip(("energy", "spinning", "thirty_minute"), sold_mw, strict=True)
+        options = Options(awards=awards(tmp_path, *((0, p, mw, mw) for p, mw in sold)))
+        paid = settle(HOUR, RULES, files, replace(options, high_mw=high_mw))
+        assert (paid.total, paid.warnings) == (dollars, ()), unit
 
 
 DAY = datetime(2024, 4, 13)

@@ -168,6 +168,11 @@ def test_without_a_contract_a_penalty_is_what_earlier_months_paid(tmp_path):
     assert charges(*months, *failures) == [-4000, 0, -4320]
     assert charges(*months[3:], *failures) == [-4000, 0, None]
     assert charges((0, "voltage_failure")) == [None, 0, 0]
+    # A month that the log lacks may have been the latest to pay.
+    assert charges(*months[:4], *failures) == [None, 0, None]
+    assert charges(months[0], *months[2:], *failures) == [-4000, 0, None]
+    with pytest.raises(InputError, match="earlier row of this month"):
+        charges(*months, (-DAY_S * 49, "voltage_payment", 5))
 
 
 def noon(folder, day, *history):

@@ -19,6 +19,7 @@ from setwatt_host.markets.nyiso.payments import dispatch_edges
 from setwatt_host.markets.options import Options, flag
 from setwatt_host.markets.prices import Quote, Series
 from setwatt_host.markets.results import Remark
+from setwatt_host.markets.sanity import MOST_MW
 from setwatt_host.readers import EASTERN
 from setwatt_host.trace import Floats, Trace
 
@@ -43,7 +44,10 @@ class Metered(Measure):
     def _all_remarks(self, figures: Figures, coverage: float) -> tuple[Remark, ...]:
         if not coverage:
             return (Remark.NO_DATA,)
-        return (*([Remark.PARTIAL] if coverage < 1 else []), *self.remarks(figures))
+        remarks = [Remark.PARTIAL] if coverage < 1 else []
+        if any(abs(mw or 0) > MOST_MW for name, mw in figures.items() if name.endswith("mw")):
+            remarks.append(Remark.KILOWATTS)
+        return (*remarks, *self.remarks(figures))
 
 
 class Service(Ledger):

@@ -7,6 +7,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
 
+from setwatt_host.markets.clock import month_of
 from setwatt_host.markets.money import LARGEST, ZERO
 from setwatt_host.markets.required_cells import required_choices
 from setwatt_host.readers import EASTERN, TIME_COLUMNS, Column, FileOptions, read_table, read_times
@@ -81,7 +82,10 @@ def read_log(path: Path | str, options: FileOptions | None = None) -> Log:
     for row, event in enumerate(required_choices(table, "event", Event)):
         value = number(row, "value", *_VALUES[event]) if event in _VALUES else ZERO
         minutes = number(row, "minutes", "its length", 1) if event in _LASTING else ZERO
-        entry = Entry(times_s[row], times_s[row] + round(60 * minutes), event, value)
+        is_monthly = event is Event.VOLTAGE_PAYMENT
+        start_s = month_of(times_s[row], EASTERN)[0] if is_monthly else times_s[row]
+        entry = Entry(start_s, start_s + round(60 * minutes), event, value)
         if entries.setdefault((entry.start_s, event), entry) != entry:
-            raise table.error(row, "event", "differs from an earlier row of this time. Keep one")
+            time = "month" if is_monthly else "time"
+            raise table.error(row, "event", f"differs from an earlier row of this {time}. Keep one")
     return Log(sorted(entries.values()), tuple(table.notes))

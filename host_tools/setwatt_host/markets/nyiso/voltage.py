@@ -183,10 +183,16 @@ class VoltageSupport(Service):
     def _forfeit(self, time_s: int, months: int) -> Decimal | None:
         if self.options.capacity_contract:
             return self._annual * months / 12
-        before_s = month_of(time_s, self.zone)[0]
-        entries = self.log.of(Event.VOLTAGE_PAYMENT)
-        paid = [each.value for each in entries if each.start_s < before_s and each.value > 0]
-        return sum(paid[-months:], ZERO) if len(paid) >= months else None
+        logged = {each.start_s: each.value for each in self.log.of(Event.VOLTAGE_PAYMENT)}
+        month_s = month_of(time_s, self.zone)[0]
+        paid: list[Decimal] = []
+        while len(paid) < months:
+            month_s = month_of(month_s - 1, self.zone)[0]
+            if month_s not in logged:
+                return None
+            if logged[month_s] > 0:
+                paid.append(logged[month_s])
+        return sum(paid, ZERO)
 
     def doubts(self, intervals: Sequence[SettledInterval]) -> list[str]:
         start_s, end_s = self.span
