@@ -127,7 +127,7 @@ def test_swapped_words_that_read_as_almost_zero_are_no_unit_at_rest(probe):
 
 def test_the_mend_is_printed_as_site_keys(probe):
     printed = probe(generator("CDAB"), points(), run=setwatt)
-    assert 'Likely mend: order = "CDAB" reads 101.300 MW' in printed
+    assert 'Likely fix: order = "CDAB" reads 101.300 MW' in printed
     assert printed.endswith("Nothing was written.\n")
 
 

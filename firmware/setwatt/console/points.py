@@ -21,7 +21,7 @@ async def points(session: Session, words: "list[str]") -> None:
     if has_hinted:
         # The registers next to a point are not polled, so only `probe` can tell the two apart.
         await say("An address that is off by one looks the same: setwatt probe tells which it is.")
-        await say("Give the setpoint the same mend, or the unit will be sent wrong values.")
+        await say("Give the setpoint the same fix, or the unit will be sent wrong values.")
 
 
 def order_hints(point: Point) -> "list[tuple[str, int]]":

@@ -14,7 +14,7 @@ def safe_mode_shell(stream: "Stream", reason: str, reboot: "Callable[[], object]
     async def show_status(shell: Shell, words: "list[str]") -> None:
         await shell.terminal.say("SAFE MODE: no unit is driven, and nothing is recorded.")
         await shell.terminal.show(labelled("Why", reason))
-        mend = "Run setwatt check on the site file, mend it, and flash the board again."
+        mend = "Run setwatt check on the site file, fix it, and flash the board again."
         await shell.terminal.show(labelled("Check", mend))
 
     async def restart(shell: Shell, words: "list[str]") -> None:

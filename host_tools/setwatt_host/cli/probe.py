@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 @click.option("--port", metavar="PORT", help="A serial port to use in place of the site's.")
 @json_option
 def command(site_path: Path, unit_id: str | None, port: str | None, as_json: bool) -> None:
-    """Read a site's Modbus points, and show how to mend them.
+    """Read a site's Modbus points, and show how to fix them.
 
     Nothing is written. The exit status is 1 if a point cannot be read or is not plausible.
     """
@@ -53,7 +53,7 @@ def _print_unit(unit: "UnitReading") -> None:
             click.echo(f"{point.name}: {point.problem or point.note}.")
         for number, mend in enumerate(point.mends):
             keys = ", ".join(f"{key} = {json.dumps(value)}" for key, value in mend.keys.items())
-            lead = "Or" if number else "Likely mend"
+            lead = "Or" if number else "Likely fix"
             click.echo(f"  {lead}: {keys} reads {mend.reads} ({mend.cause}).")
         if point.problem and point.raw and not point.mends:
             click.echo("  Check its address, type, order and scale against the device's manual.")

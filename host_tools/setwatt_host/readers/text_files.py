@@ -176,5 +176,5 @@ class _Parser:
         except csv.Error as error:
             raise SyntaxProblem(
                 f"{self._path}, line {self._line}: a quotation mark is misplaced or never closed, "
-                f"or a cell is far too long ({error}). Mend the line, or export the file again."
+                f"or a cell is far too long ({error}). Fix the line, or export the file again."
             ) from error
