@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from setwatt_host.launch import FIRMWARE_PARENT
-from setwatt_host.provision.contents import compile_module
+from setwatt_host.provision.compiling import compile_module, mpy_of, without_types
 from support import release1
 from support.needs import PROJECT
 from support.processes import SETWATT, wait_until
@@ -23,13 +23,18 @@ def compiled_firmware(release_1=False):
     """A folder with the firmware as .mpy, as on a board."""
     folder = Path(tempfile.mkdtemp(dir=_SCRATCH.name))
     parent = release1.tree() / "firmware" if release_1 else FIRMWARE_PARENT
+    compiled = _as_release_1_compiled if release_1 else compile_module
     for source in (parent / "setwatt").rglob("*.py"):
         name = source.relative_to(parent)
         if not source.stem.endswith("cpython"):
             target = (folder / name).with_suffix(".mpy")
             target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(compile_module(str(name), source))
+            target.write_bytes(compiled(str(name), source))
     return folder
+
+
+def _as_release_1_compiled(name, source):
+    return mpy_of(without_types(source.read_text()), name)
 
 
 def as_on_a_board(heap_kib, script=None, release_1=False):

@@ -1,19 +1,17 @@
 """The files that make a gateway, by their paths in an image or a slot."""
 
+import ast
 import json
 import os
-import re
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import setwatt
 from setwatt.certificates import tls_files
 from setwatt.settings import Config
 from setwatt.update.boot import CERTIFICATES, CONFIG
-from setwatt_host.errors import CheckError
 from setwatt_host.launch import ESP32_FOLDER
+from setwatt_host.provision.compiling import compile_module
 from setwatt_host.site.model import Site
 
 Files = dict[str, bytes]
@@ -39,6 +37,7 @@ def linux_code() -> Files:
 def board_code() -> Files:
     sources = _sources(_FIRMWARE) | _sources(ESP32_FOLDER / "setwatt_board")
     names = [name for name in sources if not any(map(Path(name).match, _LINUX_ONLY))]
+    names = [name for name in names if _has_code(sources[name])]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         compiled = pool.map(compile_module, names, [sources[name] for name in names])
         return dict(zip((name[:-3] + ".mpy" for name in names), compiled, strict=True))
@@ -60,22 +59,12 @@ def key_files(site: Site, *suffixes: str) -> Files:
     return {f"keys/{path.name}": path.read_bytes() for path in paths if path.exists()}
 
 
-def compile_module(name: str, source: Path) -> bytes:
-    """The .mpy of `source`. Tracebacks show `name`, and so nothing of this machine."""
-    import mpy_cross
-
-    # The compiler drops an `if False:` block, with the names in it. Line numbers stay as they are.
-    text = re.sub(r"(?m)^TYPE_CHECKING = False$", "", source.read_text(encoding="utf-8"))
-    text = re.sub(r"(?m)^(\s*if )TYPE_CHECKING\b", r"\1False", text)
-    with TemporaryDirectory() as scratch:
-        stripped, output = Path(scratch) / "module.py", Path(scratch) / "module.mpy"
-        stripped.write_text(text, encoding="utf-8")
-        arguments = ("-s", name, "-o", str(output), str(stripped))
-        compiler = mpy_cross.run(*arguments, stderr=subprocess.PIPE, text=True)
-        complaint = compiler.communicate()[1]
-        if compiler.returncode:
-            raise CheckError(f"mpy-cross cannot compile {source}: {' '.join(complaint.split())}")
-        return output.read_bytes()
+def _has_code(source: Path) -> bool:
+    """A file takes a block of a slot, and a package needs none that holds only its docstring."""
+    return not all(
+        isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+        for node in ast.parse(source.read_bytes()).body
+    )
 
 
 def _sources(package: Path) -> dict[str, Path]:
