@@ -16,6 +16,7 @@ GENERATOR = (
     1,
 )
 INFINITY = (0, 1, 0)
+_LEADING_BITS = 28  # which a board holds as a small integer
 
 _CURVE_OID = b"\x06\x08\x2a\x86\x48\xce\x3d\x03\x01\x07"
 _PRIVATE_KEY_START = b"\x02\x01\x01\x04\x20"  # RFC 5915: version 1, then 32 octets
@@ -23,7 +24,7 @@ _PRIVATE_KEY_START = b"\x02\x01\x01\x04\x20"  # RFC 5915: version 1, then 32 oct
 
 def double(point: "Point") -> "Point":
     x, y, z = point
-    zz, y2 = z * z % PRIME, y + y
+    zz, y2 = z * z, y + y
     yy2 = y * y2 % PRIME
     yy4 = yy2 + yy2
     slope = 3 * (x - zz) * (x + zz) % PRIME
@@ -43,20 +44,43 @@ def add(point: "Point", affine: "Point") -> "Point":
     if not run:
         return INFINITY if rise else double(point)
     run2 = run * run % PRIME
-    run3 = run * run2 % PRIME
-    shifted = x * run2 % PRIME
+    run3 = run * run2
+    shifted = x * run2
     new_x = (rise * rise - run3 - 2 * shifted) % PRIME
     return new_x, (rise * (shifted - new_x) - y * run3) % PRIME, z * run % PRIME
 
 
 def inverse(value: int, modulus: int) -> int:
-    """By Euclid's algorithm: MicroPython's pow(value, -1, modulus) is wrong."""
-    remainder, factor, previous_factor = modulus, 1, 0
-    while value > 1:
-        quotient, rest = divmod(remainder, value)
-        remainder, value = value, rest
-        factor, previous_factor = previous_factor - quotient * factor, factor
-    return factor % modulus
+    """By Euclid's algorithm, for MicroPython's pow(value, -1, modulus) is wrong. Each operation on
+    a long integer allocates, so a run of steps is first worked out on the leading bits (Lehmer)."""
+    larger, smaller, larger_factor, smaller_factor = modulus, value % modulus, 0, 1
+    shift = 256 - _LEADING_BITS
+    while smaller:
+        leading = larger >> shift | 1
+        while shift and leading < 1 << (_LEADING_BITS - 1):
+            leading, shift = leading << 1, shift - 1
+        a, b, c, d = _sure_steps(larger >> shift, smaller >> shift)
+        if not b:
+            a, b, c, d = 0, 1, 1, -(larger // smaller)
+        larger, smaller = a * larger + b * smaller, c * larger + d * smaller
+        larger_factor, smaller_factor = (
+            a * larger_factor + b * smaller_factor,
+            c * larger_factor + d * smaller_factor,
+        )
+    return larger_factor % modulus
+
+
+def _sure_steps(larger: int, smaller: int) -> "tuple[int, int, int, int]":
+    """The matrix of those steps whose quotients the bits that were cut off cannot change."""
+    a, b, c, d = 1, 0, 0, 1
+    while smaller + c and smaller + d:
+        quotient = (larger + a) // (smaller + c)
+        if quotient != (larger + b) // (smaller + d):
+            break
+        a, c = c, a - quotient * c
+        b, d = d, b - quotient * d
+        larger, smaller = smaller, larger - quotient * smaller
+    return a, b, c, d
 
 
 def to_affine(point: "Point") -> "Point":

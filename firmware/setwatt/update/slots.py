@@ -48,7 +48,7 @@ class Slots:
 
     def is_in_use(self) -> bool:
         """Whether any bundle has come since the gateway was installed."""
-        return any(self.record[key] for key in ("active", "trial", "outcome"))
+        return bool(self.record["active"] or self.record["trial"] or self.record["outcome"])
 
     def path_of(self, entry: "dict[str, Any] | None") -> "str | None":
         return self.folder + "/" + entry["slot"] if entry else None

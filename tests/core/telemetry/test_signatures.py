@@ -5,7 +5,7 @@ from setwatt.codec import cbor, cose, es256, p256
 from setwatt.codec.es256_verify import verify
 from setwatt.codec.hashes import hmac_sha256, sha256
 from setwatt.platform.signer import Signer
-from support.portable import raises
+from support.portable import Rng, cases, raises
 from support.portable.telemetry import KEY
 
 # From RFC 6979, A.2.5.
@@ -24,6 +24,17 @@ def test_the_signer_gives_the_signature_of_rfc_6979():
     signer = Signer(KEY)
     assert signer.public_key == PUBLIC_KEY
     assert signer.sign(DIGEST) == asyncio.run(signer.sign_yielding(DIGEST)) == SIGNATURE
+
+
+def test_property_an_inverse_times_its_value_is_one():
+    rng = Rng(1)
+    for modulus in (p256.PRIME, p256.ORDER):
+        values = [1, 2, modulus - 1, modulus // 2, modulus + 3, 1 << 28, (1 << 255) - 1]
+        for case in range(cases(40)):
+            values.append(int.from_bytes(sha256(b"%d" % case), "big") >> rng.between(0, 240) | 1)
+            values.append(modulus - values[-1] // 2 - 1)
+        for value in values:
+            assert p256.inverse(value, modulus) * value % modulus == 1
 
 
 def test_pure_python_signs_rare_cases_rightly():
