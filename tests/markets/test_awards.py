@@ -16,7 +16,7 @@ from setwatt_host.markets.measure import Measure
 from setwatt_host.markets.prices import PriceLayout, Step
 from setwatt_host.readers import Column, write_trace
 from support.commands import setwatt, setwatt_json
-from support.markets import MIDNIGHT_S, prices, table, trace, wave
+from support.markets import MIDNIGHT_S, prices, table, trace, unix, wave
 
 HEADING = "time,product,day_ahead_mw,real_time_mw"
 PRICES = prices(day_ahead="12", real_time="6", rmccp="10", rmpcp="0")
@@ -96,7 +96,7 @@ class Standby(Ledger):
     """A made-up second service, with a price table of its own, for each spinning MW and hour."""
 
     name, caveat, takes, measure = "nyiso-standby", "Made up.", (), Hours
-    evidence, in_force = Evidence.SOURCE, InForce(None, None, Evidence.SOURCE)
+    in_force = InForce(None, None, Evidence.SOURCE)
     products = (Product.SPINNING,)
     price_layouts = (PriceLayout([Column("standby_rate")], standby_rates),)
 
@@ -195,3 +195,12 @@ def test_rules_without_a_day_ahead_market_say_that_such_awards_are_unused(tmp_pa
     for rules, unused in (("pjm", True), ("nyiso-capacity", False)):
         notes = settle(trace(900, wave), rules, PRICES, options).notes
         assert any("day-ahead awards of regulation" in note for note in notes) == unused
+
+
+@pytest.mark.parametrize(("product", "offset"), [("reg_up", "-06:00"), ("spinning", "-05:00")])
+def test_a_time_with_no_zone_is_that_of_the_products_market(tmp_path, product, offset):
+    file = table(
+        tmp_path, "awards.csv", "time,product,day_ahead_mw", f"2026-01-06 09:00,{product},5"
+    )
+    [step] = read_awards(file).day_ahead[product].steps
+    assert step.start_s == unix(f"2026-01-06T09:00{offset}")

@@ -7,6 +7,7 @@ from decimal import Decimal
 from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from setwatt_host.readers import (
     read_table,
 )
 from setwatt_host.readers.delivery import DELIVERY_COLUMNS, read_delivery_times
+from setwatt_host.readers.zones import CENTRAL
 from setwatt_host.trace import Floats
 
 MOST_MW = 10_000
@@ -40,6 +42,7 @@ class Product(StrEnum):
 
 # NYISO's, the fastest first.
 RESERVES = (Product.SPINNING, Product.NON_SYNCHRONIZED, Product.THIRTY_MINUTE)
+_ERCOTS = (Product.REG_UP, Product.REG_DOWN)
 _MARKETS = ("day_ahead_mw", "real_time_mw")
 _COLUMNS = [
     *DELIVERY_COLUMNS,
@@ -84,7 +87,7 @@ def read_awards(path: Path | str, options: FileOptions | None = None) -> Awards:
         )
     markets: dict[str, dict[Product, Series]] = defaultdict(dict)
     for product, rows in _by_product(table).items():
-        starts_s = _starts_s(rows)
+        starts_s = _starts_s(rows, CENTRAL if product in _ERCOTS else EASTERN)
         for name in filter(rows.__contains__, _MARKETS):
             markets[name][product] = Series(f"{product} awards", _steps(rows, name, starts_s))
     return Awards(markets["day_ahead_mw"], markets["real_time_mw"], tuple(table.notes))
@@ -95,8 +98,8 @@ def _by_product(table: Table) -> dict[Product, Table]:
     return {p: table.where([each is p for each in products]) for p in Product if p in products}
 
 
-def _starts_s(table: Table) -> list[int]:
-    times = read_delivery_times(table, EASTERN)
+def _starts_s(table: Table, zone: ZoneInfo) -> list[int]:
+    times = read_delivery_times(table, zone)
     if times.marks == "end" and (within := times.time_s % HOUR_S != 0).any():
         problem = "ends an interval of unknown length. Give the time at which each award starts"
         raise table.error(int(within.argmax()), times.column, problem)
