@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from setwatt_host.markets.awards import Product
 from setwatt_host.markets.clock import hour_of, month_of
 from setwatt_host.markets.cost_shares import ShareOut
-from setwatt_host.markets.dates import Evidence, InForce
+from setwatt_host.markets.dates import InForce
 from setwatt_host.markets.grid import Edges, regular_edges
 from setwatt_host.markets.measure import Measure, Progress
 from setwatt_host.markets.money import NOTHING, ZERO, CarriedRounding, quantity
@@ -75,7 +75,6 @@ class Ledger:
 
     name: ClassVar[str]  # from its row in setwatt/rule_sets.py
     caveat: ClassVar[str]
-    evidence: ClassVar[Evidence]  # of its formulas, taken together
     in_force: ClassVar[InForce]
     zone: ClassVar[ZoneInfo] = EASTERN
     # Rule sets of one service follow each other in time, and `--rules SERVICE` picks by date.

@@ -29,7 +29,6 @@ class Payments(Ledger):
         "GREDP and the deviation charge are from the source, and pay for Reg-Up and Reg-Down is "
         "second-hand. GREDP at a set point of 0 is reconstructed. The score is setwatt's own."
     )
-    evidence = Evidence.SECOND_HAND
     in_force = InForce(
         date(2025, 12, 5),
         None,

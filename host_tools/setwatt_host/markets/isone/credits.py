@@ -68,7 +68,6 @@ def _hours_price(series: Series, working: Working) -> Decimal | None:
 class HourlyCredits(Ledger):
     caveat = "The capacity-to-service ratio, opportunity cost and make-whole are reconstructed."
     takes = (*_SHARED, "capacity_to_service_ratio", "zone", "bids")
-    evidence = Evidence.SOURCE
     in_force = InForce(None, date(2015, 3, 30), Evidence.SOURCE)
     service, key_price = "isone", Quote.CAPACITY
     measure, settled_by = HourlyService, HourlySettled
@@ -135,7 +134,6 @@ class HourlyCredits(Ledger):
 class FiveMinuteCredits(Ledger):
     caveat = "The formulas are reconstructed; ISO-NE's summary names the line items only."
     takes = (*_SHARED, "service_offer")
-    evidence = Evidence.RECONSTRUCTED
     in_force = InForce(
         date(2017, 12, 1),
         None,

@@ -51,7 +51,6 @@ class Metered(Measure):
 
 
 class Service(Ledger):
-    evidence = Evidence.SOURCE
     in_force = InForce(None, None, Evidence.RECONSTRUCTED)
     products: ClassVar[tuple[Product, ...]] = ()
 

@@ -141,7 +141,6 @@ class CapacityPayments(_Payments):
     caveat = "The performance index is reconstructed; the manual's print of it is garbled."
     pool = cost_shares.nyiso, cost_shares.AS_PUBLISHED
     clearing = clear_file
-    evidence = Evidence.SOURCE
     in_force = InForce(None, date(2013, 6, 25), Evidence.SOURCE)
 
     def items(self, working: Working, factor: Decimal | None) -> Amounts:
@@ -152,7 +151,6 @@ class CapacityPayments(_Payments):
 class MovementPayments(_Payments):
     caveat = "The performance index, payments and charge are reconstructed, not NYISO's text."
     pool = cost_shares.nyiso, "The allocation is carried over from nyiso-capacity: reconstructed."
-    evidence = Evidence.RECONSTRUCTED
     in_force = InForce(date(2013, 6, 26), None, Evidence.SOURCE)
 
     def prepare(self) -> None:

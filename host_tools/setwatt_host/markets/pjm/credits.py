@@ -88,7 +88,6 @@ class _Credits(Ledger):
 
 class Credits2015(_Credits):
     caveat = "The score's three parts and the mileage ratio are reconstructed, not PJM's text."
-    evidence = Evidence.SOURCE
     in_force = InForce(None, date(2018, 3, 31), Evidence.SOURCE)
     measure = Score2015
     settled_by: ClassVar[type[Measure]] = Hours2015
@@ -112,14 +111,12 @@ class Credits2018(Credits2015):
     """The hour's score and mileage ratio, on each five minutes' own MW and prices."""
 
     caveat = "The score, the mileage ratio and the five-minute credit are reconstructed."
-    evidence = Evidence.RECONSTRUCTED
     in_force = InForce(date(2018, 4, 1), date(2025, 9, 30), Evidence.SECOND_HAND)
     settled_by = FiveMinutes2018
 
 
 class Credits2025(_Credits):
     caveat = "These rules are reconstructed, not PJM's text; RegUp and RegDown are not covered."
-    evidence = Evidence.RECONSTRUCTED
     in_force = InForce(
         date(2025, 10, 1),
         date(2026, 9, 30),
