@@ -91,7 +91,7 @@ no_value = [-1] | [70000] | as the register holds it
 table = "holding"
 address = 20
 {WORD}
-percent_of_mw = 100 | 0 | above 0
+percent_of_mw = 100 | 10 | would be asked for 1000 %
 [unit.modbus.points.analogs.gross]
 table = "holding"
 address = 7

@@ -60,6 +60,13 @@ class MemberController(Controller):
         to_kw, share_kw = regions.crossing_to_kw, self.share_kw or 0
         return (to_kw is not None and to_kw != share_kw) or bool(regions.around(share_kw))
 
+    def sense(self, now_ms: int, measured: "dict[str, int | None]") -> None:
+        """Control would start from a dead meter's reading, and throw the unit there."""
+        if self.command_kw is None and self._is_a_dead_meters(measured.get("actual")):
+            measured = measured.copy()
+            measured["actual"] = None
+        super().sense(now_ms, measured)
+
     def count(self, response_permille: int) -> None:
         """Bring `share_kw` up to date. A governor may be adding so much of the unit's size."""
         health, share_kw = self.health, self.share_kw
@@ -120,13 +127,15 @@ class MemberController(Controller):
         kw = measured.get("actual")
         if kw is None or not health.believes("actual", kw):
             return 0 if health.fault is faults.BREAKER_OPEN else None
-        if self.is_connected() and self._is_a_dead_meters(kw):
+        if self._is_a_dead_meters(kw):
             return None
         self._last_kw = kw
         return kw
 
-    def _is_a_dead_meters(self, kw: int) -> bool:
+    def _is_a_dead_meters(self, kw: "int | None") -> bool:
         """A unit that is on line does not drop to nothing. A store that seems to is put at rest."""
+        if kw is None or not self.is_connected():
+            return False
         settings, share_kw = self.settings, self.share_kw
         low_kw = settings["low_kw"]
         size_kw = max(-low_kw, settings["high_kw"])

@@ -14,6 +14,7 @@ from setwatt_host.site.modbus_presets import PresetKeys
 
 _SERIAL_KEYS = ("baud", "parity", "stop_bits", "rs485")
 _BUS_KEYS = (*_SERIAL_KEYS, "framing", "pause_ms", "connect_pause_ms")
+_MOST_OVERLOAD = 1.25  # of a device's rating
 
 
 class ModbusSection(SerialKeys):
@@ -100,6 +101,12 @@ class ModbusSection(SerialKeys):
             raise ValueError(
                 f"one count of modbus.points.setpoint is {setpoint.text(setpoint.resolution())}, "
                 "more than the unit's whole range; correct its scale"
+            )
+        rating_mw, size_mw = self.points.setpoint.percent_of_mw, max(-low_mw, high_mw)
+        if rating_mw and size_mw > _MOST_OVERLOAD * rating_mw:
+            raise ValueError(
+                f"at {size_mw:g} MW the unit would be asked for {100 * size_mw / rating_mw:.0f} %; "
+                "give modbus.points.setpoint the device's own rating as percent_of_mw"
             )
         if self.write_deadband_mw and 0 < deadband_mw <= self.write_deadband_mw:
             raise ValueError(

@@ -161,6 +161,19 @@ def test_a_meter_that_dies_is_never_taken_for_a_trip():
         assert yard.run(70, setpoint=100_000)[-1] == yard.plant.value("actual") == 100_000
 
 
+def test_a_unit_is_not_taken_up_again_from_a_dead_meter():
+    dying = Machine(60, 0, 100, 60)
+    yard = Yard([dying, Machine(40, 20, 100, 60)])
+    yard.run(12, setpoint=100_000)
+    dying.readings["actual"] = 0
+    for dying.readings["remote"] in (1, 1, 0, 1):
+        yard.plant.controller.release()
+        yard.run(10, setpoint=100_000)
+        assert yard.registers() == [60_000, 40_000]
+    del dying.readings["actual"]
+    assert set(yard.run(5, setpoint=100_000)) == {100_000} and yard.units[0].explain()[0]
+
+
 def test_a_unit_that_is_brought_to_nothing_on_line_is_believed():
     for mw_per_min in (60, 6000):
         yard = Yard([Machine(60, 0, 100, mw_per_min), Machine(40, 0, 100, mw_per_min)])
