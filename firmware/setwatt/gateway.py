@@ -120,10 +120,15 @@ class Gateway:
             unit.step()
         self._record()
         self._clear_task_alarms()
-        if all(unit.failed for unit in self.units):
-            return
-        for callback in self.after_cycle:
-            callback()
+        if self._controls_a_unit():
+            for callback in self.after_cycle:
+                callback()
+
+    def _controls_a_unit(self) -> bool:
+        for unit in self.units:  # noqa: SIM110 (a generator allocates)
+            if not unit.failed:
+                return True
+        return False
 
     def _record(self) -> None:
         if self._timeline.has_stepped(self.clock):
@@ -132,8 +137,10 @@ class Gateway:
             for memory in self._memories:
                 memory.note_clock()
         time_s = self._timeline.reading_due(self.clock)
-        if time_s is None:
-            return
+        if time_s is not None:
+            self._take_readings(time_s)
+
+    def _take_readings(self, time_s: int) -> None:
         for unit in self.units:
             record, figures = unit.take_reading(time_s)
             if record:

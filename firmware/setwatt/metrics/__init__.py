@@ -35,9 +35,13 @@ class UnitMetrics:
         self._reading = Reading()
         self._scorer, self._meters = _meters(terms)
         self._alarmed = False
+        # Each scan asks for the score, which only a record can change.
+        self._score_permille: "int | None" = None
+        self._is_scored = False
 
     def add(self, record: "Record") -> "list[Figure]":
         """Take the unit's next record. Returns the figures that it closes."""
+        self._is_scored = False
         if record.quality & CLOCK_STEPPED or record.time_s <= self._reading.time_s:
             # As after a restart: what the meters hold belongs to other times.
             self._scorer, self._meters = _meters(self._terms)
@@ -54,8 +58,11 @@ class UnitMetrics:
     @property
     def score_permille(self) -> "int | None":
         """The score of the open interval so far, or of the one before until that has any."""
-        score_ppm = self._scorer.score_ppm()
-        return None if score_ppm is None else (score_ppm + 500) // 1000
+        if not self._is_scored:
+            score_ppm = self._scorer.score_ppm()
+            self._score_permille = None if score_ppm is None else (score_ppm + 500) // 1000
+            self._is_scored = True
+        return self._score_permille
 
     def summary(self) -> "list[tuple[str, str]]":
         lines = [

@@ -114,8 +114,10 @@ class IntervalMeter(Meter):
 
     def advance(self, time_s: int, figures: "list[Figure]") -> None:
         """Close the open interval, if `time_s` lies beyond it."""
-        if time_s < self._end_s:
-            return
+        if time_s >= self._end_s:
+            self._close_interval(time_s, figures)
+
+    def _close_interval(self, time_s: int, figures: "list[Figure]") -> None:
         self.closed = self.values()
         if self.closed:
             start_s = self._end_s - self._interval_s
