@@ -38,8 +38,9 @@ def check_words(words):
 @pages(having="sh")
 def test_the_commands_of_a_page_run_in_order(page, tmp_path):
     shutil.copytree(PROJECT / "examples", tmp_path / "examples")
-    programs = [f"python -c {shlex.quote(code)}" for code in blocks(page, "python")]
-    run_script("\n".join(blocks(page, "sh") + programs), tmp_path)
+    run_script("\n".join(blocks(page, "sh")), tmp_path)
+    for program in blocks(page, "python"):
+        run_script(f"python -c {shlex.quote(program)}", tmp_path)
 
 
 def test_the_make_targets_that_the_manual_names_exist():
