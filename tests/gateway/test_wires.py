@@ -65,3 +65,19 @@ def test_a_gateway_that_is_stopped_rests_a_store_that_cannot_tell(tmp_path, watc
         rig.run_until(lambda: device.last_written(SETPOINT) == registers(-18))
         rig.process.stop()
     assert device.last_written(SETPOINT) == registers(left_mw)
+
+
+def test_a_unit_is_not_blamed_for_moves_that_its_setpoint_register_cannot_hold(tmp_path):
+    device = Device().put(0, registers(10))
+    points = {"actual": holding(0), "setpoint": holding(SETPOINT, "int16")}
+
+    def units(key):
+        limits = "low_mw = 4\nhigh_mw = 20\nfollow_timeout_seconds = 10"
+        return unit("g1", f"{key}\n{PATIENT}", points, limits)
+
+    with running_rig(tmp_path, "cpython", "tcp", [device], units) as rig:
+        for setpoint_kw in (9600, 10_400) * 3:
+            rig.order(setpoint_kw)
+            rig.run(4)
+        assert device.last_written(SETPOINT) == [10]
+        assert "not_following" not in rig.process.output()

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 _FOLLOWING = (AGC_ACTIVE, AGC_TEST)
 
+# An ISO that sends basepoints sends one within this.
+_BASEPOINT_DUE_MS = 330_000
+
 
 class Dispatch:
     def __init__(self, settings: "ControlSettings", journal: "UnitJournal") -> None:
@@ -35,6 +38,7 @@ class Dispatch:
         self._removing = False
         self._removal = Ramp()
         self.pickup: "Pickup | None" = None
+        self._doubted_ms: "int | None" = None
         self._settings = settings
         self._journal = journal
 
@@ -197,13 +201,20 @@ class Dispatch:
         if basepoint.doubted:
             if source.about_basepoint and self.regulating:
                 actual_kw -= source.signal_kw or 0
-            tolerance_kw = self._settings["follow_tolerance_kw"]
             if site_kw is None:
                 basepoint.assume(actual_kw)
-            elif not source.about_basepoint or abs(actual_kw - site_kw) <= tolerance_kw:
+            elif not source.about_basepoint or self._agrees(source.signal_ms, actual_kw - site_kw):
                 basepoint.kw, basepoint.doubted = site_kw, False
         elif not (basepoint.lost and source.about_basepoint):
             basepoint.assume(actual_kw)
+
+    def _agrees(self, now_ms: int, error_kw: int) -> bool:
+        """After a disagreement the ISO's basepoint is awaited: a signal may agree by chance."""
+        is_near = abs(error_kw) <= self._settings["follow_tolerance_kw"]
+        if self._doubted_ms is None:
+            self._doubted_ms = now_ms
+            return is_near
+        return is_near and now_ms - self._doubted_ms >= _BASEPOINT_DUE_MS
 
     def _report_wait(self, unit_is_read: bool) -> None:
         basepoint, source = self.basepoint, self.sources.current

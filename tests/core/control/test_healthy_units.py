@@ -75,3 +75,14 @@ def test_a_controller_that_was_to_take_over_gets_no_heartbeat_while_agc_is_off()
     bench.send(agc_state=AGC_OFF)
     bench.scan(remote=0)
     assert not bench.controller.safe_state.may_beat
+
+
+def test_a_signal_that_swings_into_agreement_does_not_stand_in_for_the_isos_basepoint():
+    for basepoint_comes in (True, False):
+        bench = Bench(measured={"actual": 110_000}, basepoint_kw=100_000)
+        bench.controller.dispatch.basepoint.forget(lost=False)  # as an update from release 1 does
+        bench.run(10, regulation=0)
+        assert bench.run(290, regulation=5000) is None
+        if basepoint_comes:
+            bench.send(basepoint=110_000)
+        assert bench.run(120, regulation=5000) == (115_000 if basepoint_comes else 105_000)

@@ -38,7 +38,13 @@ class UnitDriver:
             from setwatt.links.modbus.agc_active import AgcActive
 
             self._agc_active = AgcActive(self, unplaced.pop("agc_active"))
-        unit.controller.note_wiring(self._heartbeat is not None, unplaced["actual"].resolution())
+        # Only the device knows the step of a point that has a scale factor.
+        steps_kw = [
+            point.resolution()
+            for point in self.points
+            if point.name in ("actual", "setpoint") and point.scale_factor is None
+        ]
+        unit.controller.note_wiring(self._heartbeat is not None, max(steps_kw or [0]))
         self.voltage_point = unplaced.pop(
             "reactive_setpoint", unplaced.pop("voltage_setpoint", None)
         )
