@@ -1,7 +1,7 @@
 """ES256 with the nonces of RFC 6979, in pure Python and in short steps.
 
-Multiples of the generator come from a comb: a scalar is cut into `_TEETH` rows of `_SPAN` bits, and
-one addition from a table serves a whole column of them.
+Multiples of the generator come from combs: a scalar is cut into rows of `_SPAN` bits, `_TEETH` rows
+to a comb, and one addition from a comb's table serves a whole column of its rows.
 """
 
 from setwatt.codec import p256
@@ -14,10 +14,10 @@ if TYPE_CHECKING:
 
     from setwatt.codec.p256 import Point
 
-_TEETH = 7
-_SPAN = 37
-# Entry i is the sum of 2 ** (_SPAN * row) times the generator over the rows whose bit is set in i.
-# It is kept as bytes, which take a third of the room of MicroPython's long integers.
+_COMBS, _TEETH, _SPAN = 2, 6, 22
+# A comb's entry i is the sum of 2 ** (_SPAN * row) times the generator, over those of its rows
+# whose bit is set in i. The tables lie end to end.
+# They are kept as bytes, which take a third of the room of MicroPython's long integers.
 _comb = bytearray()
 _ENTRY_BYTES = 65
 
@@ -63,33 +63,35 @@ def _times_generator(scalar: int) -> "Generator[None, None, Point]":
     total = p256.INFINITY
     octets = scalar.to_bytes(33, "little")  # each shift of the scalar itself would allocate
     for column in range(_SPAN - 1, -1, -1):
-        if column % 3 == 0:
+        if column % 2 == 0:
             yield None
-        index = 0
-        for row in range(_TEETH):
-            bit = row * _SPAN + column
-            index |= (octets[bit >> 3] >> (bit & 7) & 1) << row
         total = p256.double(total)
-        if index:
-            total = p256.add(total, _entry(_comb, index))
+        for which in range(_COMBS):
+            index = 0
+            for row in range(_TEETH):
+                bit = (which * _TEETH + row) * _SPAN + column
+                index |= (octets[bit >> 3] >> (bit & 7) & 1) << row
+            if index:
+                total = p256.add(total, _entry(_comb, which << _TEETH | index))
     yield None
     return total
 
 
 def _build_comb() -> "Generator[None, None, None]":
     global _comb
-    comb = bytearray(_ENTRY_BYTES << _TEETH)
+    comb = bytearray(_COMBS * _ENTRY_BYTES << _TEETH)
     tooth = p256.GENERATOR
-    for row in range(_TEETH):
+    for row in range(_COMBS * _TEETH):
         for count in range(_SPAN if row else 0):
             tooth = p256.double(tooth)
             if count % 8 == 0:
                 yield None
         tooth = p256.to_affine(tooth)
-        for index in range(1 << row):
+        first, bit = row // _TEETH << _TEETH, 1 << row % _TEETH
+        for index in range(first, first + bit):
             yield None
-            point = p256.to_affine(p256.add(_entry(comb, index), tooth)) if index else tooth
-            start = (index | 1 << row) * _ENTRY_BYTES
+            point = p256.to_affine(p256.add(_entry(comb, index), tooth)) if index > first else tooth
+            start = (index + bit) * _ENTRY_BYTES
             comb[start : start + _ENTRY_BYTES] = p256.encode_point(point)
     _comb = comb
 

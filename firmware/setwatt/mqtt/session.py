@@ -86,7 +86,9 @@ class Session:
         if not self._output:
             return b""
         self._spoke_ms = now_ms
-        output = self._output[0] if len(self._output) == 1 else b"".join(self._output)
+        if len(self._output) == 1:
+            return self._output.pop()  # clear() would give up the list's memory
+        output = b"".join(self._output)
         self._output.clear()
         return output
 
