@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from setwatt_host.errors import InputError
-from setwatt_host.markets import RULE_SETS, Options, score, settle
+from setwatt_host.markets import Options, score, settle
+from setwatt_host.markets.choosing import LEDGERS
 from setwatt_host.readers import write_trace
 from setwatt_host.trace import Terms
 from support.commands import setwatt, setwatt_json
@@ -35,7 +36,7 @@ def settling(path, rules):
     return "settle", path, "--rules", rules, "--prices", prices, "--response-rate", 4
 
 
-@pytest.mark.parametrize("rules", [name for name, rules in RULE_SETS.items() if rules.service])
+@pytest.mark.parametrize("rules", [name for name, rules in LEDGERS.items() if rules.service])
 def test_score_names_its_rules_and_reports_the_coverage(two_hours, rules):
     arguments = "score", two_hours, "--rules", rules, "--response-rate", 4
     result = setwatt_json(*arguments)
@@ -48,7 +49,7 @@ def test_score_names_its_rules_and_reports_the_coverage(two_hours, rules):
     assert printed.stdout.splitlines()[-1].split() == ["Mean", f"{result['score']:.4f}", "91.6%"]
 
 
-@pytest.mark.parametrize("rules", [name for name, rules in RULE_SETS.items() if rules.service])
+@pytest.mark.parametrize("rules", [name for name, rules in LEDGERS.items() if rules.service])
 def test_settle_gives_the_same_items_and_totals_as_json_csv_and_a_table(two_hours, rules):
     arguments = settling(two_hours, rules)
     result = setwatt_json(*arguments)

@@ -94,3 +94,9 @@ def test_a_module_with_an_all_has_no_further_name_on_the_page():
     names = set(exported())
     modules = {module for module, _ in names}
     assert {each for each in listed() if each[0] in modules} == names
+
+
+def test_a_rule_set_has_the_fields_that_it_had_in_release_1():
+    rules = importlib.import_module("setwatt_host.markets").RULE_SETS["pjm-2015"]
+    assert list(vars(rules)) == ["name", "measure", "ledger", "caveat", "options"]
+    assert rules.name == "pjm-2015" and "mileage_ratio" in rules.options

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from setwatt_host import markets
+from setwatt_host.markets.choosing import LEDGERS
 from setwatt_host.markets.clock import market_time
 from setwatt_host.readers import write_trace
 from setwatt_host.reconcile import Line, Quantity, Statement, read_statement, reconcile
@@ -218,9 +219,7 @@ def test_property_the_causes_add_up_to_the_whole_difference(four_hours, amounts)
     assert sizes == sorted(sizes, reverse=True)
 
 
-@pytest.mark.parametrize(
-    "rules", [name for name, rules in markets.RULE_SETS.items() if rules.service]
-)
+@pytest.mark.parametrize("rules", [name for name, rules in LEDGERS.items() if rules.service])
 def test_our_own_settlement_agrees_with_itself_under_every_rule_set(tmp_path, rules):
     trace = unit_trace(2, late_s=40)
     write_trace(trace, tmp_path / "trace.csv")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from setwatt_host import markets
+from setwatt_host.markets.choosing import LEDGERS
 from setwatt_host.readers import write_trace
 from setwatt_host.report import series, write_report
 from setwatt_host.report.periods import by_day
@@ -84,9 +85,7 @@ def test_a_trace_alone_gives_a_page_that_states_its_rules_and_no_dollars(trace_f
     assert "$" not in page["periods"]
 
 
-@pytest.mark.parametrize(
-    "rules", [name for name, rules in markets.RULE_SETS.items() if rules.service]
-)
+@pytest.mark.parametrize("rules", [name for name, rules in LEDGERS.items() if rules.service])
 def test_the_pages_dollars_are_those_of_settle(tmp_path, out, rules):
     trace = unit_trace(2, late_s=20)
     given = {"prices": [price_file(tmp_path, trace, rules)], "options": markets.Options(20)}

@@ -26,7 +26,7 @@ class Updater:
                 while not await self._install_next():
                     await asyncio.sleep(LOOK_EVERY_S if self._sizes else IDLE_LOOK_EVERY_S)
         except OSError as error:
-            detail = "no update can be stored: %s; mend the disk and restart" % files.reason(error)
+            detail = "no update can be stored: %s; fix the disk and restart" % files.reason(error)
             self._journal.alarm("update_storage", "", detail)
             return
         while self._held_units():  # a restart would hand them back to the ISO

@@ -9,7 +9,8 @@ from setwatt_host.cli.market_options import UNIT_OPTIONS, exact_number, unit_opt
 from setwatt_host.cli.output import json_option, print_table
 from setwatt_host.cli.trace_options import TraceArgument, print_notes, trace_argument
 from setwatt_host.errors import CheckError
-from setwatt_host.markets import RULE_SETS, Options
+from setwatt_host.markets import Options
+from setwatt_host.markets.choosing import LEDGERS
 from setwatt_host.markets.clock import market_text
 from setwatt_host.markets.isone.audit import FEWEST_SCORES, PASS_PERCENT, Audit, AuditReport, audit
 from setwatt_host.markets.results import Result
@@ -45,7 +46,7 @@ def command(trace: TraceArgument, options: Options, pass_percent: Decimal, as_js
     with Progress("Auditing") as progress:
         result = audit(source, options, float(pass_percent), progress.update)
     out.refuse_if_unread(result.coverage, result.notes)
-    ended = RULE_SETS[RULES].out_of_force(source.start_s, source.end_s)
+    ended = LEDGERS[RULES].out_of_force(source.start_s, source.end_s)
     preface = Result(RULES, result.caveat, out_of_force=ended)
     if as_json:
         summary = {

@@ -8,11 +8,11 @@ from setwatt_host.cli.market_options import exact_number
 from setwatt_host.cli.output import json_option, print_json, print_table
 from setwatt_host.cli.trace_options import file_options, print_notes
 from setwatt_host.errors import InputError
-from setwatt_host.markets import RULE_SETS
+from setwatt_host.markets.choosing import LEDGERS
 from setwatt_host.markets.money import LARGEST
 from setwatt_host.readers import FileOptions
 
-_RULES = {name: rules.clearing for name, rules in RULE_SETS.items() if rules.clearing}
+_RULES = {name: rules.clearing for name, rules in LEDGERS.items() if rules.clearing}
 
 
 @click.command(epilog="Example: setwatt clearing offers.csv --rules pjm-2018 --requirement-mw 90")

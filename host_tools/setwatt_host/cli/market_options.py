@@ -13,7 +13,7 @@ import click
 from setwatt_host import markets
 from setwatt_host.cli.job import job_option
 from setwatt_host.cli.trace_options import Command, TraceArgument, file_options
-from setwatt_host.markets.choosing import CHOICES, chosen_names, price_layouts
+from setwatt_host.markets.choosing import CHOICES, LEDGERS, chosen_names, price_layouts
 from setwatt_host.markets.options import flag
 from setwatt_host.readers import EASTERN, FileOptions, Progress, parse_time
 from setwatt_host.trace import TraceSource
@@ -155,8 +155,8 @@ def market_options(
             multiple=True,
             callback=_rule_names,
             metavar="NAME",
-            help=f"{', '.join(name for name in CHOICES if name not in markets.RULE_SETS)} pick by "
-            f"date. Or: {', '.join(markets.RULE_SETS)}. A store knows its own."
+            help=f"{', '.join(name for name in CHOICES if name not in LEDGERS)} pick by "
+            f"date. Or: {', '.join(LEDGERS)}. A store knows its own."
             + ("" if scoring else " Several services add up: repeat it, or use commas."),
         ),
         unit_options([name for name in names if name not in tables]),

@@ -6,7 +6,7 @@ import click
 from setwatt_host.cli import market_output as out
 from setwatt_host.cli.output import json_option, print_table
 from setwatt_host.cli.trace_options import file_options, print_notes
-from setwatt_host.markets import RULE_SETS
+from setwatt_host.markets.choosing import LEDGERS
 from setwatt_host.markets.clock import market_text
 from setwatt_host.markets.grid import HOUR_S
 from setwatt_host.markets.money import quantity
@@ -25,7 +25,7 @@ def command(participants: Path, rules: str, as_json: bool, reading: FileOptions)
     """Share the cost of a service among a pool's participants."""
     positions, notes = read_positions(participants, reading)
     pool = settle_pool(positions, rules)
-    ended = RULE_SETS[rules].out_of_force(min(positions), max(positions) + HOUR_S)
+    ended = LEDGERS[rules].out_of_force(min(positions), max(positions) + HOUR_S)
     preface = Result(rules, pool.caveat, out_of_force=ended)
     if as_json:
         summary = {

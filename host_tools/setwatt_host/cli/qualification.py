@@ -8,7 +8,8 @@ from setwatt_host.cli.market_options import Market
 from setwatt_host.cli.output import json_option, print_json
 from setwatt_host.cli.trace_options import TraceArgument, trace_argument
 from setwatt_host.errors import CheckError, InputError
-from setwatt_host.markets import RULE_SETS, Options, Scores
+from setwatt_host.markets import Options, Scores
+from setwatt_host.markets.choosing import LEDGERS
 from setwatt_host.markets.clock import market_text
 from setwatt_host.markets.pjm import qualification as pjm
 from setwatt_host.readers import EASTERN
@@ -66,10 +67,10 @@ def command(trace: TraceArgument, tests: Sequence[float], as_json: bool) -> None
 
 def _hourly_scores(source: TraceSource) -> Scores:
     """Under the later of the two rule sets that have these scores, unless the trace is older."""
-    older = source.end_s <= RULE_SETS["pjm-2015"].in_force.span_s(EASTERN)[1]
+    older = source.end_s <= LEDGERS["pjm-2015"].in_force.span_s(EASTERN)[1]
     scores = Market("pjm-2015" if older else "pjm-2018", Options()).score(source)
     # Without the advice on --rules, which this command does not have.
-    ended = RULE_SETS[scores.rules].out_of_force(source.start_s, source.end_s)
+    ended = LEDGERS[scores.rules].out_of_force(source.start_s, source.end_s)
     notes = tuple(ended if note == scores.out_of_force else note for note in scores.notes)
     return replace(scores, out_of_force=ended, notes=notes)
 

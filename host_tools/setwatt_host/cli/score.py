@@ -14,7 +14,8 @@ from setwatt_host.cli.market_options import (
 )
 from setwatt_host.cli.output import json_option, print_table
 from setwatt_host.cli.trace_options import TraceArgument, trace_argument
-from setwatt_host.markets import RULE_SETS, ScoredInterval, Scores
+from setwatt_host.markets import ScoredInterval, Scores
+from setwatt_host.markets.choosing import LEDGERS
 
 
 @click.command(cls=GroupedCommand, epilog="Example: setwatt score trace.csv --rules pjm")
@@ -61,7 +62,7 @@ def command(
 
 def _score(trace: TraceArgument, market: Market) -> Scores:
     scores = market.score(market.open(trace))
-    needs = RULE_SETS[scores.intervals[0].rules].measure.needs
+    needs = LEDGERS[scores.intervals[0].rules].measure.needs
     out.refuse_if_unread(scores.coverage, scores.notes, needs)
     return scores
 
@@ -78,7 +79,7 @@ def _as_json(interval: ScoredInterval, zone: ZoneInfo) -> dict[str, Any]:
 
 
 def _print_table(scores: Scores, detail: bool) -> None:
-    measures = [RULE_SETS[name].measure for name in scores.rules.split(",")]
+    measures = [LEDGERS[name].measure for name in scores.rules.split(",")]
     level, groups = out.table_rows(scores.intervals, scores.zone, detail)
     shown = list(dict.fromkeys(name for measure in measures for name in measure.shown))
     shown = shown if level == "start" else ["lowest"]

@@ -11,15 +11,15 @@ from setwatt_host.markets.prices import PriceLayout
 from setwatt_host.markets.signed_terms import TermsSpan
 from setwatt_host.trace import Terms, TraceSource
 
-RULE_SETS: dict[str, type[Ledger]] = {}
+LEDGERS: dict[str, type[Ledger]] = {}
 # The rule sets of each service, oldest first, as the table has them.
 SERVICES: dict[str, list[type[Ledger]]] = {}
 for _name, (_path, *_) in rule_sets.RULE_SETS.items():
-    _rules = RULE_SETS[_name] = resolve_name(f"{__package__}.{_path}")
+    _rules = LEDGERS[_name] = resolve_name(f"{__package__}.{_path}")
     _rules.name = _name
     SERVICES.setdefault(_rules.service or _name, []).append(_rules)
 # What each name that a user may give stands for.
-CHOICES = SERVICES | {name: [rules] for name, rules in RULE_SETS.items()}
+CHOICES = SERVICES | {name: [rules] for name, rules in LEDGERS.items()}
 
 # A name, several with commas between, or a list of them. None is what the gateway signed.
 Names = str | Sequence[str] | None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from setwatt_host.errors import InputError
-from setwatt_host.markets.choosing import RULE_SETS
+from setwatt_host.markets.choosing import LEDGERS
 from setwatt_host.markets.clock import market_text
 from setwatt_host.markets.cost_shares import Dollars, obligations_mw, total
 from setwatt_host.markets.money import NOTHING
@@ -49,7 +49,7 @@ class Pool:
         return nets
 
 
-POOL_RULES = {name: rules.pool for name, rules in RULE_SETS.items() if rules.pool}
+POOL_RULES = {name: rules.pool for name, rules in LEDGERS.items() if rules.pool}
 
 
 def settle_pool(positions: Positions, rules: str) -> Pool:

@@ -1,15 +1,23 @@
 """The two things that a rule set can do with a trace: score it and settle it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 from setwatt_host.errors import InputError
 from setwatt_host.markets.awards import Product
-from setwatt_host.markets.choosing import Names, Stretch, chosen_names, price_layouts, stretches
+from setwatt_host.markets.choosing import (
+    LEDGERS,
+    Names,
+    Stretch,
+    chosen_names,
+    price_layouts,
+    stretches,
+)
 from setwatt_host.markets.combining import added_up, common_preface, with_all_names
 from setwatt_host.markets.grid import regular_edges
-from setwatt_host.markets.measure import Progress
+from setwatt_host.markets.ledger import Ledger
+from setwatt_host.markets.measure import Measure, Progress
 from setwatt_host.markets.options import Options, flag
 from setwatt_host.markets.price_files import Paths, read_prices
 from setwatt_host.markets.prices import Prices
@@ -27,6 +35,23 @@ from setwatt_host.trace import TraceSource
 
 # Every interval is listed, so a store with one wrong date in it must not be walked whole.
 LONGEST_SPAN_S = 2 * 366 * 86_400
+
+
+@dataclass(frozen=True)
+class RuleSet:
+    """What other programs may rely on. A `Ledger`'s own attributes are free to change."""
+
+    name: str
+    measure: type[Measure]
+    ledger: type[Ledger]
+    caveat: str
+    options: tuple[str, ...]  # the fields of Options that it reads
+
+
+RULE_SETS = {
+    name: RuleSet(name, each.measure, each, each.caveat, each.takes)
+    for name, each in LEDGERS.items()
+}
 
 
 def score(

@@ -11,7 +11,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from setwatt_host.errors import InputError
-from setwatt_host.markets import RULE_SETS, Settlement
+from setwatt_host.markets import Settlement
+from setwatt_host.markets.choosing import LEDGERS
 from setwatt_host.markets.clock import day_of, market_text, market_time, month_of
 from setwatt_host.markets.grid import FIVE_MINUTES_S, HOUR_S
 from setwatt_host.readers import (
@@ -179,7 +180,7 @@ def _spans(table: Table, settlement: Settlement, stamps: Marks | None) -> list[t
 
 def is_billed_monthly(settlement: Settlement) -> bool:
     names = settlement.rules.split(",")
-    return all(name in RULE_SETS and RULE_SETS[name].is_monthly for name in names)
+    return all(name in LEDGERS and LEDGERS[name].is_monthly for name in names)
 
 
 def _is_monthly(table: Table, times: Times, settlement: Settlement) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from setwatt_host import markets
 from setwatt_host.errors import CheckError, InputError
+from setwatt_host.markets.choosing import LEDGERS
 from setwatt_host.sim import rig, units
 from setwatt_host.sim.identify import Estimate, identify
 from setwatt_host.sim.plants import Dynamics, Plant
@@ -15,7 +16,7 @@ from setwatt_host.site.control import ControlKeys
 from setwatt_host.trace import Trace, TraceSource
 
 # The scores of following a regulation signal, which is what the model is played.
-RULES = [name for name, rules in markets.RULE_SETS.items() if rules.measure.regulates]
+RULES = [name for name, rules in LEDGERS.items() if rules.measure.regulates]
 TRIAL_S = 3 * 3600
 _MOST_STRETCHES_TRIED = 50
 # A model that misses by more than this share of the unit's movement explains too little.
@@ -56,7 +57,7 @@ class Tuning:
 
 
 def tune(source: TraceSource, rules: str | None = None) -> Tuning:
-    if rules in markets.RULE_SETS and rules not in RULES:
+    if rules in LEDGERS and rules not in RULES:
         raise InputError(f"{rules} cannot be tuned for. Give --rules one of: {', '.join(RULES)}.")
     own = source.terms.rules if source.terms and source.terms.rules in RULES else rig.RULES
     estimate = identify(source)
