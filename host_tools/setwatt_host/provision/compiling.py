@@ -4,8 +4,10 @@ Every line keeps its number, so that a traceback can be read against the source.
 """
 
 import ast
+import functools
 import re
 import subprocess
+import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -21,18 +23,25 @@ _INTERNABLE_BYTES = range(11, 256)
 _STAND_IN = "\x7f\x7f%04d\x7f"
 # In the table of names, a length is doubled. In that of objects, as for a tuple's items, it is not.
 _COMPILED_STAND_IN = re.compile(rb"([\x07\x0e])\x7f\x7f(\d{4})\x7f(?=\0)")
+# CPython 3.11's parser may raise SystemError when two threads use it at once.
+_PARSING = threading.Lock()
 
 
 def compile_module(name: str, source: Path) -> bytes:
     """The .mpy of `source`. Tracebacks show `name`, and so nothing of this machine."""
-    text = without_types(source.read_text(encoding="utf-8"))
     try:
-        text = _edited(text, inlining.edits(ast.parse(text)))
+        return _compiled(name, without_types(source.read_text(encoding="utf-8")))
     except SyntaxError as error:
         raise CheckError(f"mpy-cross cannot compile {source}: {error}") from None
+
+
+@functools.cache  # a roll-out makes a bundle for each gateway
+def _compiled(name: str, text: str) -> bytes:
     strings: list[bytes] = []
-    if not any(map(Path(name).match, _BORROWED)):
-        text = _edited(text, _stand_ins(ast.parse(text), strings))
+    with _PARSING:
+        text = _edited(text, inlining.edits(ast.parse(text)))
+        if not any(map(Path(name).match, _BORROWED)):
+            text = _edited(text, _stand_ins(ast.parse(text), strings))
 
     def exchanged(found: re.Match[bytes]) -> bytes:
         string = strings[int(found[2])]
