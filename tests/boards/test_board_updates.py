@@ -106,7 +106,7 @@ def small_gateway(version):
     config = {
         "version": version,
         "board": True,
-        "gateway": {"id": "g", "keys": "/keys", "state": "/state"},
+        "gateway": {"id": "g", "keys": "/keys", "state": "/state", "batch_seconds": 60},
         "mqtt": {"tls": {"ca": "/certificates/mqtt.ca"}},
     }
     last_line = "raise RuntimeError" if version == "crashing" else f"VERSION = {version!r}"

@@ -7,7 +7,7 @@ from support.needs import PROJECT, lacking, program
 _NPM_PACKAGE = PROJECT / ".venv/node_modules/@micropython/micropython-webassembly-pyscript"
 
 
-def micropython(heap="32M"):
+def micropython(heap="8M"):
     """The command that starts MicroPython."""
     try:
         return [*micropython_command(), "-X", f"heapsize={heap}"]
@@ -19,7 +19,7 @@ def environment():
     return micropython_environment(PROJECT / "tests", ESP32_FOLDER)
 
 
-def run_micropython(*arguments, heap="32M", **options):
+def run_micropython(*arguments, heap="8M", **options):
     """Run to the end, with the firmware, the board's code and `support.portable` on the path."""
     options.setdefault("env", environment())
     command = [*micropython(heap), *map(str, arguments)]

@@ -21,7 +21,7 @@ def passes(script, *arguments, **options):
 
 @pytest.mark.timeout(1800)
 def test_property_a_power_cut_at_any_write_or_erase_keeps_the_promise():
-    counts = json.loads(passes("power_cuts.py", heap="64M")[-1])
+    counts = json.loads(passes("power_cuts.py")[-1])
     assert counts["writes"] > 300
     assert counts["erases"] > 50
     assert counts["cuts"] == 2 * (counts["writes"] + counts["erases"])

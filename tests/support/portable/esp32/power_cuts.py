@@ -41,13 +41,18 @@ class Flash:
         return {_BLOCK_COUNT: len(self.blocks), _BLOCK_SIZE: BLOCK_BYTES}.get(operation, 0)
 
 
+class Telemetry:
+    first_unreceipted = next_sequence = 0
+
+
 class Gateway:
     """As much of one as the updater needs."""
 
     def __init__(self, config):
         self.config = config
         self.journal = Journal(Clock())
-        self.units, self.links, self.after_cycle = [], [], []
+        self.units_and_members, self.links, self.after_cycle = [], [], []
+        self.telemetry = Telemetry
         self.stopped = False
 
     def stop(self, reboot):

@@ -4,7 +4,8 @@ The run is logged once. The log is then replayed onto a chip, and before each op
 through it, a copy of the chip is mounted and a gateway is started from it.
 
 Most operations go to blocks that no file uses yet. Where a cut leaves every file and every promise
-as the cut before did, a gateway would do as it did then, and only `make fuzz` starts one.
+as the cut before did, a gateway would do as it did then, and only `make fuzz` starts one. That
+also tries both mounts after each cut, where `make test` takes them in turn.
 """
 
 import asyncio
@@ -117,7 +118,9 @@ async def main():
             if START_EVERY_TIME or seen != before:
                 counts["starts"] += 1
                 print("operation", index, "torn" if chip is torn else "not begun")
-                for is_stock in (False, True):  # a cut in an update's trial rolls it back
+                # A cut in an update's trial rolls it back, to the stock mount.
+                mounts = (False, True) if START_EVERY_TIME else (counts["starts"] % 2 == 0,)
+                for is_stock in mounts:
                     started = chip.copy()
                     started.is_stock = is_stock
                     with started:
