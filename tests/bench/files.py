@@ -59,8 +59,7 @@ def measure() -> list[Result]:
     names = [f"{month}.csv" for month in range(months)]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for month in range(months):
-            write_month(folder / names[month], month)
+        write_month(folder / names[0], 0)
         hours_s = range(START_S, START_S + months * MONTH_S, 3600)
         prices = "".join(f"{hour_s},{20 + hour_s % 7},1.5\n" for hour_s in hours_s)
         (folder / "prices.csv").write_text("time,reg_ccp,reg_pcp\n" + prices)
@@ -74,6 +73,9 @@ def measure() -> list[Result]:
         (ours, our_s, our_mb), (theirs, their_s, their_mb) = (
             min(side, key=lambda run: run[1]) for side in zip(*runs, strict=True)
         )
+        # Only now: writing them out would slow the runs above.
+        for month in range(1, months):
+            write_month(folder / names[month], month)
         year, year_s, year_mb = settle(folder, names)
     assert ours["total"] == theirs["total"] and len(ours["intervals"]) == 31 * 24
     assert len(year["intervals"]) == len(hours_s)
