@@ -31,6 +31,13 @@ COMMANDS = {
     "Check the pay": ("score", "settle", "reconcile", "report"),
     "Replay the ISO's side": ("audit", "qualification", "capability", "clearing", "pool"),
 }
+# Each library reads its setting as it is imported. The user's own setting stands.
+_LIBRARY_SETTINGS = {
+    # No command multiplies large matrices, and BLAS's idle threads would spin on every core.
+    "OPENBLAS_NUM_THREADS": "1",
+    # With one allocator, numpy can use what Arrow has freed.
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+}
 
 
 class _BadInput(click.ClickException):
@@ -67,6 +74,8 @@ class _Setwatt(click.Group):
         return command.get_short_help_str(100) if command else ""
 
     def invoke(self, ctx: click.Context) -> Any:
+        for name, value in _LIBRARY_SETTINGS.items():
+            os.environ.setdefault(name, value)
         try:
             return super().invoke(ctx)
         except InputError as error:
