@@ -26,6 +26,9 @@ class _Gateway:
         for part in parts:
             self.chain.seal(units=[part])
         self.secret = read_secret(keys, name)
+        self.rewind()
+
+    def rewind(self):
         self.delivery = Delivery(WINDOW)
         self.first_unreceipted = 0
 
@@ -36,6 +39,12 @@ class Fleet:
         parts = [unit_part(*model.part()) for _ in range(batches)]
         self.gateways = {f"site-{n}": _Gateway(keys, f"site-{n}", parts) for n in range(gateways)}
         self.total = gateways * batches
+        self.rewind()
+
+    def rewind(self):
+        """Back to where nothing was sent."""
+        for gateway in self.gateways.values():
+            gateway.rewind()
         self.receipted = 0
         self.sent = 0
         self._parser = packets.Parser()

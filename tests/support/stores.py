@@ -61,10 +61,10 @@ class Store:
             assert connection.execute(statement, values).rowcount
 
 
-def start_ingest(processes, broker_url, keys, db, *options):
+def start_ingest(processes, broker_url, keys, db, *options, env=None):
     """The running process, once it has subscribed."""
     command = [*SETWATT, "ingest", "--broker", broker_url, "--keys", keys, "--db", db, *options]
-    process = processes.start("ingest", command)
+    process = processes.start("ingest", command, env=env)
     process.wait_for("ingesting")
     return process
 
