@@ -72,7 +72,7 @@ def measure() -> list[Result]:
         Result(
             f"Ingest into SQLite through mosquitto, {GATEWAYS} gateways, to the last receipt",
             f"{ours:,.0f} batches/s ({ours / bare:.0%}; {ours / burst:.0%} of the best burst)",
-            f"{bare:,.0f} bare signature checks/s, and {burst:,.0f} in the best burst of {BATCHES}; "
+            f"{bare:,.0f} bare signature checks/s, and {burst:,.0f} in the best {BATCHES}; "
             f"release 1: {theirs:,.0f} batches/s ({theirs / bare:.0%}; {theirs / burst:.0%})",
             "50% of the bare rate",
             ours >= bare / 2,

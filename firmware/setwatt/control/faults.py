@@ -46,9 +46,6 @@ NOT_FOLLOWING = Fault(
     "the unit did not follow its command",
     "its remote mode and the setpoint point, then use release",
 )
-
-# Control cannot go on without one of these that the site maps. Other points are only passed on.
-_NEEDED = ("actual", "online", "breaker", "remote", "high_limit", "low_limit", "state_of_charge")
 STOPPED = Fault(
     "unit_stopped",
     MODE_OFFLINE,

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable, Mapping
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from setwatt_host.cli.output import print_json, print_table, printable
 from setwatt_host.cli.trace_options import Command, TraceArgument, print_notes, trace_argument
 from setwatt_host.errors import CheckError, InputError
 from setwatt_host.markets import Scores, Settlement
+from setwatt_host.markets.combining import known_sum
 from setwatt_host.markets.options import flag
 from setwatt_host.readers import write_csv
 from setwatt_host.trace_sources import EmptySpanError, is_store
@@ -92,7 +92,7 @@ def print_every_unit(
                 line[name] = out.rounded(value) if isinstance(value, float) else value
             line["notes"] = list(dict.fromkeys(filter(None, (result.caveat, *result.notes))))
         lines.append(line)
-    totals = {} if scoring else {name: _sum(lines, name) for name in figures}
+    totals = {} if scoring else {name: known_sum(line[name] for line in lines) for name in figures}
     _print(lines, figures, totals, context.params)
     if failed := [line for line in lines if line["problem"]]:
         causes = (printable(f"{e['gateway']} {e['unit']}: {e['problem']}") for e in failed)
@@ -100,11 +100,6 @@ def print_every_unit(
         raise CheckError(
             "\n".join([f"No figure for {counted(len(failed), 'unit')}{left_out}.", *causes])
         )
-
-
-def _sum(lines: list[Line], name: str) -> Decimal | None:
-    known = [line[name] for line in lines if line[name] is not None]
-    return sum(known, Decimal(0)) if known else None
 
 
 def _refuse_what_is_for_one(trace: TraceArgument, market: Market, detail: bool) -> None:

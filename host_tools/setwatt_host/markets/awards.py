@@ -27,7 +27,7 @@ from setwatt_host.readers.delivery import DELIVERY_COLUMNS, read_delivery_times
 from setwatt_host.readers.zones import CENTRAL
 from setwatt_host.trace import Floats
 
-MOST_MW = 10_000
+MOST_MW = 10_000  # no unit is so large
 
 
 class Product(StrEnum):

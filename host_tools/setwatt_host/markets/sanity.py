@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from setwatt_host.markets import grid
+from setwatt_host.markets.awards import MOST_MW
 from setwatt_host.markets.grid import FIVE_MINUTES_S, Bins, Edges
 from setwatt_host.markets.options import Options
 from setwatt_host.markets.results import Remark
@@ -14,8 +15,8 @@ from setwatt_host.trace import Flags, Floats, Trace
 # assignments and a MW from it.
 FAR_ASSIGNMENTS, WRONG_ASSIGNMENTS = 2, 4
 LEAST_FAR_S = 30
-# No unit is this large, or this many times the top of its band.
-MOST_MW, MOST_ASSIGNED_MW, MOST_BANDS = 10_000, 1_000, 100
+# No assignment is this large, and no unit this many times the top of its band.
+MOST_ASSIGNED_MW, MOST_BANDS = 1_000, 100
 # An offline unit shows between these shares of its basepoint: its meter sees the station's load.
 OFFLINE_SHARES = -0.05, 0.01
 # A basepoint may step to a target that the setpoint takes this long to reach.

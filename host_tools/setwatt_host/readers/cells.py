@@ -88,7 +88,7 @@ def as_cells(texts: list[str]) -> Cells:
 
 
 def release_memory() -> None:
-    """Arrow keeps what it has freed, which numpy then cannot use."""
+    """Hand back what Arrow has freed, so that a year of files peaks no higher than one."""
     pa.default_memory_pool().release_unused()
 
 

@@ -7,14 +7,13 @@ import numpy as np
 
 from setwatt_host.errors import InputError
 from setwatt_host.markets import grid
-from setwatt_host.markets.awards import Product
+from setwatt_host.markets.awards import MOST_MW, Product
 from setwatt_host.markets.ercot.conditions import UNCOUNTED, Conditions
 from setwatt_host.markets.ercot.monthly import monthly_report
 from setwatt_host.markets.grid import FIVE_MINUTES_S, WATTS_PER_MW, Bins, Columns, Edges
 from setwatt_host.markets.measure import Figures, Measure
 from setwatt_host.markets.options import Options
 from setwatt_host.markets.results import Remark, ScoredInterval, Summary
-from setwatt_host.markets.sanity import MOST_MW
 from setwatt_host.trace import Flags, Floats, Trace
 
 PRODUCTS = (Product.REG_UP, Product.REG_DOWN)

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from setwatt_host.errors import InputError
-from setwatt_host.markets.awards import Product
+from setwatt_host.markets.awards import MOST_MW, Product
 from setwatt_host.markets.clock import month_of
 from setwatt_host.markets.dates import Evidence, InForce
 from setwatt_host.markets.grid import DAY_S, FIVE_MINUTES_S, Bins, Columns, Edges
@@ -19,7 +19,6 @@ from setwatt_host.markets.nyiso.payments import dispatch_edges
 from setwatt_host.markets.options import Options, flag
 from setwatt_host.markets.prices import Quote, Series
 from setwatt_host.markets.results import Remark
-from setwatt_host.markets.sanity import MOST_MW
 from setwatt_host.readers import EASTERN
 from setwatt_host.trace import Floats, Trace
 
