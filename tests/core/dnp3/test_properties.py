@@ -179,9 +179,9 @@ def test_property_endless_traffic_does_not_grow_memory():
         for _ in range(rounds):
             bench.change(actual=rng.between(0, 10**6))
             bench.feed(traffic(rng, bench))
+            bench.unit.orders = []  # the test's own record
         for data in [octets("05") * 5000, endless_series[-1]] + endless_series[:-1] * 3:
             bench.feed(data)
-        bench.unit.orders = []  # MicroPython's lists keep their room when emptied
         gc.collect()
         return gc.mem_alloc() if hasattr(gc, "mem_alloc") else _reachable_bytes(bench)
 
