@@ -64,6 +64,7 @@ class Health(Readings):
         size_kw = self._size_kw
         self.limits = Limits(settings, journal)
         self.given_up = self.knows_limits = False
+        self._may_start_blind = False  # from a frozen meter's reading, once
         self._grace_ms = _STARTUP_GRACE_MS
         self._follow = FollowWatch(settings["follow_tolerance_kw"], settings["follow_timeout_ms"])
         self._unit_still = StillWatch(exact=False)
@@ -107,14 +108,14 @@ class Health(Readings):
             self._report(fault)
 
     def try_again(self, register_kw: "int | None") -> None:
+        """Only control tries again. A reading that stuck is not believed until it moves."""
         if self.fault:
             self.given_up, self._side, self._flow_percent_millis = False, 0, 0
             # Control starts from the reading, which would throw the unit back to where it froze.
-            if (
+            self._may_start_blind = (
                 register_kw is not None
                 and abs(register_kw - (self._reading_kw or 0)) <= self.felt_kw
-            ):
-                self._thaw()
+            )
 
     def note_setpoint(self, setpoint_kw: int) -> None:
         """A store that stopped may only be full or empty, unless the site's limits come first."""
@@ -165,6 +166,7 @@ class Health(Readings):
     def _fault_in_output(self, sent_kw: "int | None", elapsed_ms: int) -> "Fault | None":
         actual_kw = self.actual_kw or 0
         if sent_kw is not None:
+            self._may_start_blind = False
             return self._fault_in_following(sent_kw, elapsed_ms)
         self._follow.reset()
         self._unit_still.restart(None, 0)
@@ -180,7 +182,7 @@ class Health(Readings):
             return faults.STOPPED
         if self.given_up:
             return faults.NOT_FOLLOWING
-        return faults.FROZEN if self.frozen else None
+        return faults.FROZEN if self.frozen and not self._may_start_blind else None
 
     def _fault_in_following(self, sent_kw: int, elapsed_ms: int) -> "Fault | None":
         own_kw = self.grid.without_response(self.actual_kw or 0, sent_kw)

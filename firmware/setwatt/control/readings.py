@@ -41,6 +41,7 @@ class Readings:
         self._permille: "int | None" = None
         self._permille_at_move: "int | None" = None
         self._flow_percent_millis = 0
+        self._was_charge_stuck = False  # at this reading, though control may be trying again
         self._beat: "int | None" = None
         self._beat_is_unproven = self._is_stalled = False
         self._beat_age_ms = 0
@@ -65,7 +66,7 @@ class Readings:
             return not self.frozen and self._possible_kw[0] <= value <= self._possible_kw[1]
         if name == "frequency":
             return 40_000 <= value <= 70_000 and not self.grid.frozen
-        return name != "state_of_charge" or (0 <= value <= 1000 and not self._charge_is_stuck())
+        return name != "state_of_charge" or (0 <= value <= 1000 and not self._was_charge_stuck)
 
     def _take(
         self, now_ms: int, elapsed_ms: int, measured: "dict[str, int | None]", sent_kw: "int | None"
@@ -119,11 +120,12 @@ class Readings:
 
     def _watch_charge(self, elapsed_ms: int, permille: "int | None") -> None:
         if permille is not None and permille != self._permille:
-            self._permille, self._flow_percent_millis = permille, 0
+            self._permille, self._flow_percent_millis, self._was_charge_stuck = permille, 0, False
         elif permille is not None and not self._charge_is_stuck():
             percent = scaled(self.actual_kw or 0, 100, self._size_kw)
             # A store at rest draws a little for its own needs.
             self._flow_percent_millis += percent * elapsed_ms if abs(percent) > 5 else 0
+            self._was_charge_stuck = self._was_charge_stuck or self._charge_is_stuck()
 
     def _charge_is_stuck(self) -> bool:
         return abs(self._flow_percent_millis) >= _CHARGE_MOVES_PERCENT_MILLIS

@@ -154,6 +154,11 @@ def test_a_store_whose_charge_is_stuck_is_brought_to_rest_until_a_release():
     assert bench.wires() == (0, False) and "charge_frozen" in bench.alarms
     bench.controller.release()
     assert bench.run(200, setpoint=-18_000) == -18_000
+    # Another try is no proof of the reading.
+    health, stuck = bench.controller.health, bench.measured["state_of_charge"]
+    assert not health.believes("state_of_charge", stuck)
+    bench.scan(state_of_charge=stuck + 1)
+    assert health.believes("state_of_charge", stuck + 1)
 
 
 def test_a_store_that_rested_while_its_readings_were_lost_goes_back_on_control():
