@@ -360,7 +360,7 @@ def admits_being_off_control(unit, moments):
     def is_not_driven(moment):
         is_blind = moment.faults.get("actual") in ("no value", "implausible")
         is_unasked = moment.wish.goal is None or moment.wish.agc_state != iso.ACTIVE
-        is_silent = moment.wish.silent_s > SIGNAL_TIMEOUT_S
+        is_silent = moment.wish.silent_s > moment.wish.patience_s
         return is_blind or is_unasked or is_silent or not moment.is_vouched
 
     def is_plainly_out(moment):
@@ -436,11 +436,13 @@ def tells_the_orders_back(unit, moments):
         bands = {"assignment": Band.around(wish.assignment_mw * wish.is_regulating)}
         if wish.is_regulating:
             bands |= {"setpoint": wish.setpoint, "basepoint": wish.basepoint}
+        elif wish.silent_s > SIGNAL_TIMEOUT_S + STEP_S:
+            bands["setpoint"] = wish.basepoint
         for how, told in moment.tellings():
             for name, band in bands.items():
                 if told.get(name) is not None and band.distance(told[name]) > _slack(unit):
                     yield moment, f"{name} is {how} as {told[name]:.3f} MW, but is {band}"
-        is_stale = wish.silent_s > SIGNAL_TIMEOUT_S + STEP_S
+        is_stale = wish.silent_s > wish.patience_s + STEP_S
         if is_stale and (moment.signed or {}).get("setpoint") is not None:
             yield moment, f"a setpoint is signed after {wish.silent_s} s without one"
 

@@ -10,6 +10,8 @@ from referee.case import SIGNAL_TIMEOUT_S, STEP_S, TRIP_AFTER_S
 
 # How long after a step of the clock a restart may find orders that bear the wrong time.
 UNDATED_S = 900
+# A unit that is told not to regulate needs only basepoints, of which three may be missed.
+BASEPOINT_LASTS_S = 900
 
 
 class Band(NamedTuple):
@@ -50,6 +52,11 @@ class Wish(NamedTuple):
     setpoint: Band
     # Where the unit may be driven; None if it is to be left alone.
     goal: Band | None
+
+    @property
+    def patience_s(self):
+        """How long the ISO may be silent before its wish is unknown."""
+        return SIGNAL_TIMEOUT_S if self.is_regulating else BASEPOINT_LASTS_S
 
     @property
     def is_live(self):

@@ -102,7 +102,8 @@ def _wrong_readings(moments, trace):
             continue
         first = (moment.utc_s - trace.start_s) // 2
         pairs = [(actual_mw[first], recent), (actual_mw[first + 1], recent)]
-        if sent_before_mw is not None:
+        # Once the signal has stopped, a unit that does not regulate is asked for its basepoint.
+        if sent_before_mw is not None and (moment.wish.is_regulating or moment.wish.is_live):
             pairs += [(setpoint_mw[first], [sent_before_mw]), (setpoint_mw[first + 1], [sent_mw])]
         for value, possible in pairs:
             if not math.isnan(value) and not any(abs(value - mw) < 0.0006 for mw in possible):
