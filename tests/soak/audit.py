@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from referee.case import STEP_S
+from referee.case import SIGNAL_TIMEOUT_S, STEP_S
 from referee.judge import judge
 from referee.moment import wires_about
 from referee.wish import Wishes
@@ -98,12 +98,13 @@ def _wrong_readings(moments, trace):
     for moment in moments:
         recent.append(moment.meter_mw)
         sent_before_mw, sent_mw = sent_mw, moment.orders.get("setpoint", sent_mw)
+        if not (moment.wish.is_regulating or moment.wish.silent_s < SIGNAL_TIMEOUT_S - STEP_S):
+            sent_mw = None  # its setpoint becomes its basepoint, which the referee judges
         if len(recent) < recent.maxlen or not moment.signed:
             continue
         first = (moment.utc_s - trace.start_s) // 2
         pairs = [(actual_mw[first], recent), (actual_mw[first + 1], recent)]
-        # Once the signal has stopped, a unit that does not regulate is asked for its basepoint.
-        if sent_before_mw is not None and (moment.wish.is_regulating or moment.wish.is_live):
+        if None not in (sent_before_mw, sent_mw):
             pairs += [(setpoint_mw[first], [sent_before_mw]), (setpoint_mw[first + 1], [sent_mw])]
         for value, possible in pairs:
             if not math.isnan(value) and not any(abs(value - mw) < 0.0006 for mw in possible):
