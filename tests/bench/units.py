@@ -24,8 +24,7 @@ def run_with(count):
         before_s, began = cpu_s(rig.gateway), time.monotonic()
         start_s = (int(time.time()) + _SETTLING_S) // 4 * 4
         while time.time() < start_s + LENGTH_S + 24:
-            for index in range(count):
-                rig.master.order({"setpoint": workload.setpoint_kw(time.time())}, index)
+            workload.order_and_follow(rig, time.time())  # or the meters would be found frozen
             time.sleep(2)
         percent = 100 * (cpu_s(rig.gateway) - before_s) / (time.monotonic() - began)
         assert verify_store(str(rig.db), rig.keys).ok
