@@ -88,7 +88,7 @@ def as_cells(texts: list[str]) -> Cells:
 
 
 def release_memory() -> None:
-    """Hand back what Arrow has freed, so that a year of files peaks no higher than one."""
+    """Hand back what Arrow has freed, which its allocator would otherwise keep between files."""
     pa.default_memory_pool().release_unused()
 
 
